@@ -33,6 +33,11 @@ step "Tests of the program"
 if $all; then
   step "The estimators and drivers on aarch64"
   tests/aarch64/run.sh
+  if [ "$(uname -m)" = x86_64 ]; then
+    # Embree picks its own code for the processor, and not all of it treats a packet alike.
+    step "Terrain on an emulated processor without AVX"
+    RC_PARAMS=seed=1 qemu-x86_64 -cpu Nehalem build/tests/test_sim_terrain --gtest_brief=1
+  fi
   step "Linters"
   tools/lint.sh
   step "Unit tests under the sanitizers"

@@ -18,23 +18,30 @@ namespace {
 
 /// Embree's limit on any coordinate of a ray is just above this.
 constexpr double kMaxRayCoordinate = 1e18;
+constexpr float kUnusedEndM = -1;
 
 /// Up to 16 rays from one point, which is given from the mesh's centre.
+///
+/// Without AVX-512, Embree 3 ignores the mask of valid lanes, and skips only the rays that end before they
+/// start. So a lane that is not in use also holds such a ray, and nothing that is not a number.
 class Packet {
  public:
   explicit Packet(const Vector3d& origin_m) : usable_((origin_m.array().abs() < kMaxRayCoordinate).all()) {
+    std::fill_n(rays_.ray.tfar, kMaxLanes, kUnusedEndM);
+    std::fill_n(rays_.ray.mask, kMaxLanes, ~0U);
+    if (!usable_) return;
     std::fill_n(rays_.ray.org_x, kMaxLanes, static_cast<float>(origin_m.x()));
     std::fill_n(rays_.ray.org_y, kMaxLanes, static_cast<float>(origin_m.y()));
     std::fill_n(rays_.ray.org_z, kMaxLanes, static_cast<float>(origin_m.z()));
-    std::fill_n(rays_.ray.mask, kMaxLanes, ~0U);
   }
 
   void aim(std::size_t lane, const Vector3d& direction) {
-    valid_[lane] = usable_ && direction.squaredNorm() < kMaxRayCoordinate ? -1 : 0;
-    rays_.ray.dir_x[lane] = static_cast<float>(direction.x());
-    rays_.ray.dir_y[lane] = static_cast<float>(direction.y());
-    rays_.ray.dir_z[lane] = static_cast<float>(direction.z());
-    rays_.ray.tfar[lane] = static_cast<float>(kInfinity);
+    const bool in_use = usable_ && direction.squaredNorm() < kMaxRayCoordinate;
+    valid_[lane] = in_use ? -1 : 0;
+    rays_.ray.dir_x[lane] = in_use ? static_cast<float>(direction.x()) : 0;
+    rays_.ray.dir_y[lane] = in_use ? static_cast<float>(direction.y()) : 0;
+    rays_.ray.dir_z[lane] = in_use ? static_cast<float>(direction.z()) : 0;
+    rays_.ray.tfar[lane] = in_use ? static_cast<float>(kInfinity) : kUnusedEndM;
     rays_.hit.geomID[lane] = RTC_INVALID_GEOMETRY_ID;
   }
 
