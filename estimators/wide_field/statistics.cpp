@@ -1,8 +1,8 @@
 #include "lobula/estimators/wide_field/statistics.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace lobula::wide_field {
 namespace {
@@ -15,15 +15,21 @@ bool stands_out(const Vector3d& value, const Matrix3d& covariance) {
 }  // namespace
 
 std::optional<SmallMatrix> invert_information(const SmallMatrix& information, double least_pivot) {
-  using Column = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kMaxUnknowns>;
-  if (!information.allFinite() || information.diagonal().minCoeff() <= 0) return std::nullopt;
-  const Column scale = information.diagonal().cwiseSqrt().cwiseInverse();
-  const Eigen::LDLT<SmallMatrix> factors(scale.asDiagonal() * information * scale.asDiagonal());
-  if (!(factors.vectorD().minCoeff() > least_pivot)) return std::nullopt;
-  SmallMatrix inverse(scale.size(), scale.size());
-  for (Eigen::Index column = 0; column < scale.size(); ++column) {
-    const Column solved = factors.solve(Column(Column::Unit(scale.size(), column)));
-    inverse.col(column) = scale[column] * scale.cwiseProduct(solved);
+  if (!information.allFinite()) return std::nullopt;
+  // Gauss-Jordan in place, which needs no pivoting for a positive definite matrix. At this size Eigen's
+  // factorisations take several times as long.
+  SmallMatrix inverse = information;
+  const Eigen::Index size = inverse.rows();
+  for (Eigen::Index step = 0; step < size; ++step) {
+    const double pivot = inverse(step, step);
+    if (!(pivot > least_pivot * std::abs(information(step, step)))) return std::nullopt;
+    inverse(step, step) = 1;
+    inverse.col(step) /= pivot;
+    for (Eigen::Index column = 0; column < size; ++column) {
+      if (column == step) continue;
+      const double factor = std::exchange(inverse(step, column), 0);
+      for (Eigen::Index row = 0; row < size; ++row) inverse(row, column) -= factor * inverse(row, step);
+    }
   }
   return inverse;
 }
