@@ -33,11 +33,15 @@ class Terms {
     put(hn::MulAdd(left, right, hn::MulAdd(other_left, other_right, load(next_))));
   }
 
- private:
+  /// The running sum that is this many turns ahead.
+  HWY_INLINE Floats peek(int ahead) const { return load(next_ + ahead * hn::Lanes(Tag())); }
+  /// Replaces the sum whose turn it is.
   HWY_INLINE void put(Floats value) {
     hn::Store(value, Tag(), next_);
     next_ += hn::Lanes(Tag());
   }
+
+ private:
   float* next_;
 };
 
@@ -68,20 +72,28 @@ HWY_INLINE Floats dot(const std::array<const float*, kAxes>& axis, std::size_t r
   return level;
 }
 
+HWY_INLINE hn::Mask<Tag> is_usable(const FlowArrays& flow, std::size_t ray) {
+  const auto unsaturated = hn::And(hn::Abs(load(flow.x + ray)) < all(flow.saturation[0]),
+                                   hn::Abs(load(flow.y + ray)) < all(flow.saturation[1]));
+  return hn::And(unsaturated, load(flow.quality + ray) > all(0));
+}
+
 HWY_INLINE Floats weight_of(const RayArrays& rays, const FlowArrays& flow, std::size_t ray) {
   if (flow.quality == nullptr) return hn::IfThenElseZero(hn::FirstN(Tag(), rays.count - ray), all(1));
   const Floats quality = load(flow.quality + ray);
-  const auto unsaturated = hn::And(hn::Abs(load(flow.x + ray)) < all(flow.saturation[0]),
-                                   hn::Abs(load(flow.y + ray)) < all(flow.saturation[1]));
-  return hn::IfThenElseZero(hn::And(unsaturated, quality > all(0)), quality * quality);
+  return hn::IfThenElseZero(is_usable(flow, ray), quality * quality);
 }
 
-/// Component 0 is azimuth and 1 polar. Zero where the weight is.
+/// Component 0 is azimuth and 1 polar.
+HWY_INLINE Floats on_sphere(const RayArrays& rays, std::size_t ray, int component, Floats x, Floats y) {
+  return hn::MulAdd(load(rays.sphere_from_native[2 * component] + ray), x,
+                    load(rays.sphere_from_native[2 * component + 1] + ray) * y);
+}
+
+/// Zero where the weight is.
 HWY_INLINE Floats measured(const RayArrays& rays, const FlowArrays& flow, std::size_t ray, int component,
                            Floats weight) {
-  const Floats value =
-      hn::MulAdd(load(rays.sphere_from_native[2 * component] + ray), load(flow.x + ray),
-                 load(rays.sphere_from_native[2 * component + 1] + ray) * load(flow.y + ray));
+  const Floats value = on_sphere(rays, ray, component, load(flow.x + ray), load(flow.y + ray));
   return hn::IfThenElseZero(weight > all(0), value);
 }
 
@@ -197,60 +209,53 @@ FitSums fit_sums_of(const RayArrays& rays, const FlowArrays& flow, const BasisAr
   return sums;
 }
 
+/// Adds `kVectors` vectors of rays at once, since each visit to a running sum costs a load and a store.
+/// `first` is a multiple of that many rays.
+template <int kVectors>
+HWY_INLINE void add_flow(const RayArrays& rays, const FlowArrays& flow, const BasisArrays& basis,
+                         std::size_t first, Terms terms) {
+  constexpr std::size_t kLanes = hn::MaxLanes(Tag());
+  std::array<Floats, kVectors> azimuth, polar;
+  const Terms from_start = terms;
+#pragma GCC unroll 4
+  for (int vector = 0; vector < kVectors; ++vector) {
+    const std::size_t ray = first + vector * kLanes;
+    const auto usable = is_usable(flow, ray);
+    const Floats power = load(flow.quality + ray) * load(flow.quality + ray);
+    const Floats x = hn::IfThenElseZero(usable, power * load(flow.x + ray));
+    const Floats y = hn::IfThenElseZero(usable, power * load(flow.y + ray));
+    azimuth[vector] = on_sphere(rays, ray, 0, x, y);
+    polar[vector] = on_sphere(rays, ray, 1, x, y);
+    terms = from_start;
+    terms.add(hn::IfThenElseZero(usable, power));
+    terms.add(hn::Abs(azimuth[vector]));
+    terms.add(hn::Abs(polar[vector]));
+  }
+
+  for (int function = 0; function < basis.functions; ++function) {
+    const std::uint16_t* values = basis.values + basis.offset(first, function);
+    Floats by_azimuth = terms.peek(0), by_polar = terms.peek(1);
+#pragma GCC unroll 4
+    for (int vector = 0; vector < kVectors; ++vector) {
+      const Floats value = load(values + basis.offset(vector * kLanes, 0));
+      by_azimuth = hn::MulAdd(value, azimuth[vector], by_azimuth);
+      by_polar = hn::MulAdd(value, polar[vector], by_polar);
+    }
+    terms.put(by_azimuth), terms.put(by_polar);
+  }
+}
+
 }  // namespace
 
-FlowSums flow_sums(const RayArrays& given_rays, const FlowArrays& given_flow, const BasisArrays& basis) {
-  // The hottest loop. It takes a stretch of rays to the sphere, and then sums it for three functions at a
-  // time, so that every running sum stays in a register.
-  constexpr std::size_t kStretch = 256;
-  constexpr int kHeld = 3;
-  const RayArrays rays = given_rays;
-  const FlowArrays flow = given_flow;
+FlowSums flow_sums(const RayArrays& rays, const FlowArrays& flow, const BasisArrays& basis) {
+  constexpr int kVectors = 4;  // Their two components fill half of AVX2's registers.
   const std::size_t lanes = hn::Lanes(Tag());
-  const auto add_rays = [&](std::size_t first, Terms terms) HWY_ATTR {
-    const std::size_t count = std::min(kStretch, padded_size(rays.count) - first);
-    HWY_ALIGN float azimuths[kStretch];
-    HWY_ALIGN float polars[kStretch];
-    Floats weights = all(0), azimuth_size = all(0), polar_size = all(0);
-    for (std::size_t index = 0; index < count; index += lanes) {
-      const Floats weight = weight_of(rays, flow, first + index);
-      const Floats azimuth = weight * measured(rays, flow, first + index, 0, weight);
-      const Floats polar = weight * measured(rays, flow, first + index, 1, weight);
-      hn::Store(azimuth, Tag(), azimuths + index);
-      hn::Store(polar, Tag(), polars + index);
-      weights = weights + weight;
-      azimuth_size = azimuth_size + hn::Abs(azimuth);
-      polar_size = polar_size + hn::Abs(polar);
-    }
-    terms.add(weights), terms.add(azimuth_size), terms.add(polar_size);
-
-    const std::size_t block_size = basis.functions * kMaxLanes;
-    for (int function = 0; function < basis.functions; function += kHeld) {
-      // Past the last function, that one is summed again and not used.
-      const auto place = [&](int step) { return std::min(function + step, basis.functions - 1) * kMaxLanes; };
-      const std::array places{place(0), place(1), place(2)};
-      Floats a0 = all(0), p0 = a0, a1 = a0, p1 = a0, a2 = a0, p2 = a0;
-      const std::uint16_t* block = basis.values + basis.offset(first, 0);
-      for (std::size_t index = 0; index < count; index += kMaxLanes, block += block_size) {
-        for (std::size_t lane = 0; lane < kMaxLanes; lane += lanes) {
-          const Floats azimuth = load(azimuths + index + lane);
-          const Floats polar = load(polars + index + lane);
-          const auto add = [&](int step, Floats& by_azimuth, Floats& by_polar) HWY_ATTR {
-            const Floats value = load(block + places[step] + lane);
-            by_azimuth = hn::MulAdd(value, azimuth, by_azimuth);
-            by_polar = hn::MulAdd(value, polar, by_polar);
-          };
-          add(0, a0, p0);
-          add(1, a1, p1);
-          add(2, a2, p2);
-        }
-      }
-      terms.add(a0), terms.add(p0), terms.add(a1), terms.add(p1), terms.add(a2), terms.add(p2);
-    }
+  const auto add_rays = [=](std::size_t first, Terms terms) HWY_ATTR {
+    if (first + kVectors * lanes <= rays.count) return add_flow<kVectors>(rays, flow, basis, first, terms);
+    for (std::size_t ray = first; ray < rays.count; ray += lanes) add_flow<1>(rays, flow, basis, ray, terms);
   };
-  const int used = 3 + 2 * (basis.functions + kHeld - 1);
   const auto totals =
-      sum_over_rays<3 + 2 * (kMaxFunctions + kHeld - 1)>(rays.count, used, add_rays, kStretch);
+      sum_over_rays<3 + 2 * kMaxFunctions>(rays.count, 3 + 2 * basis.functions, add_rays, kVectors * lanes);
   FlowSums sums{{}, {totals[1], totals[2]}, totals[0]};
   read_projections(&totals[3], basis, sums.projections);
   return sums;

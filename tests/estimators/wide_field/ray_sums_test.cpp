@@ -119,6 +119,31 @@ TEST_F(RaySums, NormalEquationsMatchFiniteDifferences) {
   });
 }
 
+TEST(FlowSums, CountEveryRayOnceWhateverTheirNumber) {
+  for (int count = 1; count < 9000; count += count < 140 ? 1 : 1361) {
+    test::Scene scene({test::whole_sphere({0, 0, 0}, count)});
+    const Camera camera(scene.context.rig, 0);
+    const HarmonicBasis basis(*camera.model.rays, 1 + count % kMaxDegree, RayWeights::equal);
+    const FlowField field = scene.exact_flow(0);
+    const int last = basis.functions() - 1;
+    Vector2d magnitude_radps = Vector2d::Zero();
+    Vector2d projection = Vector2d::Zero();
+    for (int ray = 0; ray < count; ++ray) {
+      magnitude_radps += Vector2d(field.x[ray], field.y[ray]).cwiseAbs();
+      projection += basis.at(ray, last) * Vector2d(field.x[ray], field.y[ray]);
+    }
+    test::on_every_vector_target([&] {
+      const FlowSums sums = sum_flow(camera.rays, camera.arrays_of(field), basis.arrays());
+      EXPECT_EQ(sums.weight, count);
+      for (int component = 0; component < 2; ++component) {
+        EXPECT_NEAR(sums.magnitude_radps[component], magnitude_radps[component], 1e-6 * count) << count;
+        EXPECT_NEAR(sums.projections[component][last], projection[component], 1e-6 * std::sqrt(count))
+            << count;
+      }
+    });
+  }
+}
+
 TEST(HarmonicBasis, SpansTheSphericalHarmonicsOfItsDegreeAndNoHigher) {
   const Sensor sphere = test::whole_sphere({0, 0, 0}, 2000);
   const RayTable& rays = *sphere.as<FlowSensor>()->rays;
