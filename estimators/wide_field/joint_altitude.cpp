@@ -156,7 +156,7 @@ class JointAltitude final : public InstantEstimator {
   /// Gauss-Newton on the last sums. What they do not determine stays as it is.
   std::optional<Fit> descend(PlaneModel& model, Unknowns unknowns, double scale) const {
     Fit fit;
-    for (int count = 0; count < kMostSteps; ++count) {
+    for (int count = 0; count <= kMostSteps; ++count) {
       // A weak prior of 45 degrees holds the slope while the vehicle is at rest.
       PlaneModel::Values gradient = PlaneModel::Values::Zero();
       gradient.tail<2>() = -scale * model.values().tail<2>();
@@ -171,7 +171,10 @@ class JointAltitude final : public InstantEstimator {
       if (!covariance) covariance = covariance_of(fit.information, Unknowns::motion);
       if (!covariance) return std::nullopt;
       fit.covariance = *covariance;
-      const PlaneModel::Values step = fit.covariance.lazyProduct(gradient);
+      // A height that only noise shows may never settle. The last step holds it, so that the motion does.
+      if (count == kMostSteps) covariance = covariance_of(fit.information, Unknowns::motion);
+      if (!covariance) return std::nullopt;
+      const PlaneModel::Values step = covariance->lazyProduct(gradient);
       model.move(step);
       const double length = step.dot(gradient);
       if (count == 0) fit.first_step = length;

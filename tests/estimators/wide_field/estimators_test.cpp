@@ -179,6 +179,15 @@ TEST(Altitude, IsUnobservableWithItsReason) {
   }
 }
 
+TEST(JointAltitude, NeverTakesNoiseAtRestForMotion) {
+  // Now and then, the height that the noise suggests does not settle.
+  Scene scene(paper_cameras(12, 9), level_flight({0, 0, 0}));
+  scene.set_noise(0.1, 0.02);
+  const std::unique_ptr<Estimator> estimator = kJoint.make(scene.context);
+  for (int frame = 0; frame < 3000; ++frame)
+    ASSERT_THAT(scene.show(*estimator).reason, HasSubstr("at rest")) << frame;
+}
+
 TEST(Altitude, LevelCamerasGiveItInATurn) {
   Scene scene({pinhole({0, 0, 0}, 0, 45), pinhole({0, 0.5, 0}, 90, 45)}, level_flight({0.5, 0.2, 0}));
   scene.truth.angular_rate_radps = {0.3, 0, 0.5};
