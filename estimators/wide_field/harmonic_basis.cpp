@@ -16,7 +16,7 @@ void add_orthonormal(VectorXd function, std::vector<VectorXd>& functions) {
   const double size = function.norm();
   for (const VectorXd& other : functions) function -= other.dot(function) * other;
   const double left = function.norm();
-  if (left > 1e-5 * size && left > 1e-9) functions.emplace_back(function / left);
+  if (left > 1e-5 * size && left > 1e-9) functions.push_back(std::move(function *= 1 / left));
 }
 
 }  // namespace
@@ -49,8 +49,10 @@ HarmonicBasis::HarmonicBasis(const RayTable& rays, int degree, RayWeights weight
   unit_ = 1 / std::sqrt(static_cast<double>(rays.count));
   const BasisArrays layout = arrays();
   for (int function = 0; function < functions_; ++function) {
-    for (Eigen::Index ray = 0; ray < root_weight.size(); ++ray) {
-      const Eigen::half value(root_weight[ray] * functions[function][ray] / unit_);
+    const Eigen::VectorXf weighted =
+        (root_weight.cwiseProduct(functions[function]) * (1 / unit_)).cast<float>();
+    for (std::size_t ray = 0; ray < rays.count; ++ray) {
+      const Eigen::half value(weighted[static_cast<Eigen::Index>(ray)]);
       values_[layout.offset(ray, function)] = Eigen::numext::bit_cast<std::uint16_t>(value);
     }
   }
