@@ -20,9 +20,9 @@ for folder in "$@"; do
   patterns+=("unity_${folder//\//_}_" "$PWD/$folder/")
 done
 cmake --preset lint --log-level=WARNING >/dev/null
-tidy=(.venv/bin/run-clang-tidy.py -clang-tidy-binary .venv/bin/clang-tidy -quiet)
+tidy=(run-clang-tidy-22 -clang-tidy-binary clang-tidy-22 -quiet)
 if ! "${tidy[@]}" -p build-lint -j "${LOBULA_JOBS:-$(nproc)}" "${patterns[@]}" >build-lint/tidy.log 2>&1; then
-  sed 's/\x1b\[[0-9;]*m//g' build-lint/tidy.log | grep -vE 'warnings? generated|clang-tidy .*-p=|^$'
+  sed 's/\x1b\[[0-9;]*m//g' build-lint/tidy.log | grep -vE 'warnings? generated|clang-tidy-22 .*-p=|^$'
   exit 1
 fi
 echo "clang-format and clang-tidy: clean"

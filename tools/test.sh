@@ -16,7 +16,6 @@ lists=(tools/packages.txt tests/packages.txt hw/firmware/packages.txt)
 if $all; then lists+=(.ci/packages.txt); fi
 tools/install-packages.sh "${lists[@]}"
 tools/install-python-packages.sh tests/requirements.txt
-if $all; then tools/install-python-packages.sh .ci/requirements.txt; fi
 
 step "Build"
 if $all; then tools/build.sh dev -DLOBULA_WERROR=ON; else tools/build.sh dev; fi
