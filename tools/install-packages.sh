@@ -7,8 +7,9 @@ if ! command -v apt-get >/dev/null; then
   exit 0
 fi
 
+listed=$(sed 's/#.*//' "$@")  # On a line of its own, so that a list that cannot be read stops the script.
 missing=()
-for package in $(sed 's/#.*//' "$@"); do
+for package in $listed; do
   if [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" != installed ]; then
     missing+=("$package")
   fi
