@@ -21,6 +21,10 @@ function(lobula_sources target)
   target_sources(${target} PRIVATE ${ARGN})
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -fno-math-errno
                                            $<$<BOOL:${LOBULA_WERROR}>:-Werror>)
+  # Under the sanitizers, optimising the layers that do little arithmetic takes far longer than it saves.
+  if(LOBULA_UNOPTIMISED AND target MATCHES "^(lobula|test)_(${LOBULA_UNOPTIMISED})")
+    target_compile_options(${target} PRIVATE -O0)
+  endif()
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     # Kernels keep vectors in structs, which SVE's have no size for. NEON serves those processors.
     target_compile_definitions(${target} PRIVATE HWY_DISABLED_TARGETS=HWY_SVE+HWY_SVE2+HWY_SVE_256+HWY_SVE2_128)
