@@ -20,6 +20,7 @@ for folder in "$@"; do
   patterns+=("unity_${folder//\//_}_" "$PWD/$folder/")
 done
 cmake --preset lint --log-level=WARNING >/dev/null
+cmake --build build-lint --target {CMakeFiles/lobula_common_headers,tests/CMakeFiles/test_support}.dir/cmake_pch.hxx.pch >/dev/null
 tidy=(run-clang-tidy-22 -clang-tidy-binary clang-tidy-22 -quiet)
 if ! "${tidy[@]}" -p build-lint -j "${LOBULA_JOBS:-$(nproc)}" "${patterns[@]}" >build-lint/tidy.log 2>&1; then
   sed 's/\x1b\[[0-9;]*m//g' build-lint/tidy.log | grep -vE 'warnings? generated|clang-tidy-22 .*-p=|^$'
