@@ -28,6 +28,9 @@ function(lobula_sources target)
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     # Kernels keep vectors in structs, which SVE's have no size for. NEON serves those processors.
     target_compile_definitions(${target} PRIVATE HWY_DISABLED_TARGETS=HWY_SVE+HWY_SVE2+HWY_SVE_256+HWY_SVE2_128)
+    # That leaves nothing to choose at run time, so Highway is told that it cannot. It would otherwise mark every
+    # function as using the AES extension, and GCC then refuses the constructors of those structs.
+    target_compile_definitions(${target} PRIVATE TOOLCHAIN_MISS_SYS_AUXV_H)
   else()
     # SSSE3 alone means a processor from before 2008; the portable target serves those.
     target_compile_definitions(${target} PRIVATE HWY_DISABLED_TARGETS=HWY_SSSE3)

@@ -38,6 +38,14 @@ target_include_directories(linux_drivers PRIVATE ${PROJECT_BINARY_DIR}/include/h
 target_include_directories(linux_drivers SYSTEM PRIVATE ${SYSROOT}/usr/include)
 target_link_libraries(linux_drivers PRIVATE lobula::estimators)
 
+# So are the simulator's kernels, which are part of the on-board build.
+file(CREATE_LINK ${root}/sim ${PROJECT_BINARY_DIR}/include/hw/lobula/sim SYMBOLIC)
+file(GLOB_RECURSE sim_kernels CONFIGURE_DEPENDS ${root}/sim/*_kernels.cpp)
+add_library(sim_kernels OBJECT)
+lobula_sources(sim_kernels ${sim_kernels})
+target_include_directories(sim_kernels PRIVATE ${PROJECT_BINARY_DIR}/include/hw)
+target_link_libraries(sim_kernels PRIVATE lobula::estimators hwy::hwy)
+
 file(GLOB support_sources CONFIGURE_DEPENDS ${root}/tests/support/*.cpp)
 add_library(test_support STATIC)
 lobula_sources(test_support ${support_sources})
