@@ -30,7 +30,9 @@ std::string choose_vector_target(bool avx2) {
     if ((hwy::SupportedTargets() & HWY_AVX2) == 0) throw options::error("this processor has no AVX2");
     hwy::DisableTargets(HWY_AVX2 - 1);  // Better targets have lower bits.
   }
-  const std::int64_t best = hwy::SupportedAndGeneratedTargets().front();
+  // Highway denies a Raspberry Pi 4 its NEON, for lack of AES. The kernels use it all the same.
+  const std::vector<std::int64_t> targets = hwy::SupportedAndGeneratedTargets();
+  const std::int64_t best = targets.empty() ? HWY_STATIC_TARGET : targets.front();
   // Asking for the supported targets also resets the choice, so that is made last.
   hwy::SetSupportedTargetsForTest(best);
   return best == HWY_AVX3 ? "AVX-512" : hwy::TargetName(best);

@@ -55,6 +55,8 @@ std::string input_error_of(const std::function<void()>& action) {
 }
 
 void on_every_vector_target(const std::function<void()>& action) {
+  // A single target is used without asking. Highway would deny a Raspberry Pi 4 its NEON, for lack of AES.
+  if constexpr ((HWY_TARGETS & (HWY_TARGETS - 1)) == 0) return action();
   for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
     SCOPED_TRACE(hwy::TargetName(target));
     hwy::SetSupportedTargetsForTest(target);

@@ -48,7 +48,7 @@ double block_sum(const Term& term) {
 }
 
 #ifdef __aarch64__
-TEST(VisionKernels, RunOnNeon) { EXPECT_NE(hwy::SupportedTargets() & HWY_TARGETS & HWY_NEON, 0); }
+TEST(VisionKernels, RunOnNeon) { EXPECT_THAT(hwy::TargetName(HWY_TARGETS), testing::StartsWith("NEON")); }
 #endif
 
 TEST(VisionKernels, SmoothARow) {
