@@ -289,11 +289,12 @@ def design(lobula, scenario, *arguments, **keys):
 
 
 def test_design_beats_the_papers_rig_on_fresh_seeds(lobula):
-    sets = {"design.runs": 3, "design.evaluations": 400, "design.mounting_error.sigma_m": 0}
+    # Rounding decides which of several rigs wins, and some of them hardly notice half a degree.
+    sets = {"design.runs": 3, "design.mounting_error": {"sigma_deg": 5, "sigma_m": 0}}
     results = design(lobula, STUDIES / "two_camera_placement.yaml", sets=sets)
     assert results.summary["start"]["error"]["value"] == pytest.approx(0.013, rel=0.15)
     assert results.summary["gain"]["low"] > 0.3
-    assert results.summary["mounting_errors"][0]["ratio_to_best"]["value"] > 1
+    assert results.summary["mounting_errors"][0]["ratio_to_best"]["value"] > 1.5
     flights = [lobula.run(results.folder / "best.yaml", "--seed", seed) for seed in (101, 102, 103, 104)]
     assert np.sqrt(np.mean([flight.metric("joint", "height_rmse_m") ** 2 for flight in flights])) <= 0.0075
     assert flights[0].metric("joint", "height_bound_m") == pytest.approx(
