@@ -165,3 +165,12 @@ def test_every_command_has_an_example_with_files_that_exist():
         example = call(PROGRAM, command, "--help").split("Example:\n")[1]
         assert f"lobula {command}" in example
         assert all((ROOT / path).is_file() for path in re.findall(r"scenarios/\S+", example))
+
+
+@pytest.mark.skipif(not shutil.which("apt-get"), reason="there is no apt here")
+def test_a_missing_list_of_packages_stops_the_installer(lobula):
+    missing = lobula.folder / "packages.txt"
+    script = lobula.root / "tools/install-packages.sh"
+    process = subprocess.run([script, missing], capture_output=True, text=True, check=False)
+    assert process.returncode != 0
+    assert str(missing) in process.stderr
