@@ -44,6 +44,14 @@ class QuantitySet {
   unsigned bits_ = 0;
 };
 
+/// One place on a map of the ground, in the frame of Estimate::position_m.
+struct GroundCell {
+  double x_m = 0;
+  double y_m = 0;
+  double elevation_m = 0;
+  double sigma_m = 0;  ///< Against the vehicle that saw it; the position's own error comes on top.
+};
+
 struct Estimate {
   double time_s = 0;  ///< The instant that it describes.
   Status status = Status::initialising;
@@ -66,6 +74,8 @@ struct Estimate {
   Matrix3d attitude_covariance = Matrix3d::Constant(kNan);  ///< Of a small rotation about that frame's axes.
 
   std::span<const double> channels;  ///< The values of the estimator's own channels, one after another.
+  /// The cells that have left the estimator's local map since its last estimate.
+  std::span<const GroundCell> finished_cells{};
 
   bool valid() const { return status == Status::ok; }
 };

@@ -31,6 +31,7 @@ struct EstimatorPorts {
   bool needs_true_attitude = false;
   QuantitySet quantities;
   std::vector<Channel> channels;
+  bool maps_ground = false;
 };
 
 /// Turns timestamped samples into estimates. It cannot tell a simulation from a log or a device.
@@ -41,6 +42,8 @@ class Estimator {
   /// Takes the samples that arrived together. Returns the new estimate, valid until the next call, or null if
   /// there is none. Estimates do not step back in time. Allocates nothing.
   virtual const Estimate* step(std::span<const Sample> samples) = 0;
+  /// The ground that it holds a map of now. With every estimate's `finished_cells`, that is its whole map.
+  virtual std::vector<GroundCell> local_map() const { return {}; }
 };
 
 /// The least error that the rig's nominal noise allows along a true flight. It is for scoring and design, and

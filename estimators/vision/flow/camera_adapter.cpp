@@ -86,6 +86,7 @@ class CameraAdapter final : public Estimator {
   }
 
   const EstimatorPorts& ports() const override { return inner_->ports(); }
+  std::vector<GroundCell> local_map() const override { return inner_->local_map(); }
 
   const Estimate* step(std::span<const Sample> samples) override {
     converted_.clear();
