@@ -1,6 +1,8 @@
 #include <cmath>
 
-#include "lobula/estimators/core/history.hpp"
+#include "lobula/estimators/aiding/flow_rays.hpp"
+#include "lobula/estimators/aiding/gyro_history.hpp"
+#include "lobula/estimators/aiding/port_filter.hpp"
 #include "lobula/estimators/inertial/bound.hpp"
 #include "lobula/estimators/micro/sofia.hpp"
 #include "lobula/estimators/sofia/filter.hpp"
@@ -17,43 +19,6 @@ template <class T>
 Vector3d from_micro(const micro::Vector3<T>& vector) {
   return {vector.x, vector.y, vector.z};
 }
-
-/// The body rate over a past interval, for flow that is averaged or late.
-class GyroMemory {
- public:
-  GyroMemory(double span_s, double period_s) : history_(span_s, period_s, 4096, {}) {}
-
-  void add(double time_s, const Vector3d& rate_radps) {
-    Vector3d angle_rad = Vector3d::Zero();
-    if (!history_.empty()) {
-      const History<Turn>::Entry& last = history_.around(kInfinity).before;
-      angle_rad = last.value.angle_rad + (time_s - last.time_s) / 2 * (last.value.rate_radps + rate_radps);
-    }
-    history_.add(time_s, {rate_radps, angle_rad});
-  }
-
-  Vector3d mean_radps(double end_s, double interval_s) const {
-    if (interval_s < 1e-6) return at(end_s).rate_radps;
-    return (at(end_s).angle_rad - at(end_s - interval_s).angle_rad) / interval_s;
-  }
-
- private:
-  struct Turn {
-    Vector3d rate_radps = Vector3d::Zero();
-    Vector3d angle_rad = Vector3d::Zero();
-  };
-
-  Turn at(double time_s) const {
-    const History<Turn>::Bracket bracket = history_.around(time_s);
-    const Turn& before = bracket.before.value;
-    const Vector3d rate_radps =
-        before.rate_radps + bracket.part * (bracket.after.value.rate_radps - before.rate_radps);
-    return {rate_radps,
-            before.angle_rad + (time_s - bracket.before.time_s) / 2 * (before.rate_radps + rate_radps)};
-  }
-
-  History<Turn> history_;
-};
 
 void set_status(micro::SofiaStatus status, Estimate& estimate) {
   struct Meaning {
@@ -96,7 +61,7 @@ class SofiaEstimator final : public Estimator {
                  std::unique_ptr<SofiaFilter<T>> filter = std::make_unique<LocalFilter<T>>())
       : setup_(options, context),
         rig_(context.rig),
-        gyro_(longest_delay_s(rig_), setup_.config.imu_period_s),
+        gyro_(rig_.sensors[setup_.imu], longest_delay_s(rig_)),
         start_position_m_(context.start_position_m),
         world_from_start_(from_roll_pitch_yaw({0, 0, context.start_heading_rad}).toRotationMatrix()),
         filter_(std::move(filter)) {
@@ -112,20 +77,22 @@ class SofiaEstimator final : public Estimator {
                        {"flow_integral_rad", "rad"},
                        {"baseline_distance_m", "m", 1, Quantity::distance},
                        {"vertical_accel_bias_mps2", "m/s^2"}};
+    port_filter_ = {rig_, ports_};
   }
 
   const EstimatorPorts& ports() const override { return ports_; }
 
   const Estimate* step(std::span<const Sample> samples) override {
     for (const Sample& sample : samples) {
-      if (const auto* imu = sample.as<ImuSample>(); imu != nullptr && sample.sensor == setup_.imu)
+      if (const auto* imu = sample.as<ImuSample>(); imu != nullptr && port_filter_.accepts(sample))
         take_imu(sample.time_s, *imu);
     }
     if (!started_) return nullptr;
     for (const Sample& sample : samples) {
+      const auto* flow = sample.as<FlowSample>();
+      if (flow == nullptr || !port_filter_.accepts(sample)) continue;
       for (std::size_t chip = 0; chip < micro::kChips; ++chip) {
-        const auto* flow = sample.as<FlowSample>();
-        if (flow != nullptr && sample.sensor == setup_.chips[chip]) take_flow(chip, sample.time_s, *flow);
+        if (sample.sensor == setup_.chips[chip]) take_flow(chip, sample.time_s, *flow);
       }
     }
     flush();
@@ -149,7 +116,7 @@ class SofiaEstimator final : public Estimator {
     if (input_.has_imu) flush();
     const Matrix3d& body_from_imu = rig_.sensors[setup_.imu].mount.body_from_sensor;
     rate_radps_ = body_from_imu * sample.gyro_radps;
-    gyro_.add(time_s, rate_radps_);
+    gyro_.add(time_s, {sample.accel_mps2, sample.gyro_radps});
     input_.has_imu = true;
     input_.accel_mps2 = to_micro<T>(body_from_imu * sample.accel_mps2);
     input_.gyro_radps = to_micro<T>(rate_radps_);
@@ -161,16 +128,18 @@ class SofiaEstimator final : public Estimator {
     constexpr double kImuPatienceS = 0.3;
     move_clock_to(stamp_s - rig_.sensors[setup_.imu].latency_s - kImuPatienceS);
     const FlowSensor& model = *rig_.sensors[*setup_.chips[chip]].template as<FlowSensor>();
-    const Vector2d flow_radps =
-        Vector2d(sample.field->x[0], sample.field->y[0]).cwiseQuotient(model.lens->focal_px);
-    const double limit_radps = 0.999 * std::min(model.max_flow_radps, kAbsurdRadps);
-    if (!(sample.field->quality[0] > 0) || !(flow_radps.array().abs() < limit_radps).all()) return;
+    const Vector2d native(sample.field->x[0], sample.field->y[0]);
+    const Vector2d limit = aiding::native_flow_limit(model, kAbsurdRadps);
+    if (!(sample.field->quality[0] > 0) || !(native.array().abs() < limit.array()).all()) return;
+    const Vector2d flow_radps = native.cwiseQuotient(model.lens->focal_px);
 
     if (flow_stamp_s_ && *flow_stamp_s_ != stamp_s) flush();
     flow_stamp_s_ = stamp_s;
     input_.chips[chip] = {T(flow_radps.x()), T(flow_radps.y()),
                           T(sample.field->quality[0] * setup_.quality_scale[chip])};
-    input_.flow_gyro_radps = to_micro<T>(gyro_.mean_radps(stamp_s, sample.interval_s));
+    const std::optional<aiding::MeanRate> rate = gyro_.mean_rate(stamp_s, sample.interval_s);
+    input_.flow_gyro_radps =
+        to_micro<T>(rate ? rate->radps : gyro_.before_newest(gyro_.size() - 1).step.gyro_radps);
     input_.flow_age_s = T(std::clamp(now_s_ - stamp_s + sample.interval_s / 2, -0.5, 0.5));
   }
 
@@ -253,7 +222,8 @@ class SofiaEstimator final : public Estimator {
   SofiaSetup<T> setup_;
   Rig rig_;
   EstimatorPorts ports_;
-  GyroMemory gyro_;
+  aiding::PortFilter port_filter_;
+  aiding::GyroHistory gyro_;
   Vector3d start_position_m_;
   Matrix3d world_from_start_;
 

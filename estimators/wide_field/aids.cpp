@@ -2,14 +2,15 @@
 
 #include <charconv>
 
+#include "lobula/estimators/aiding/range_model.hpp"
+#include "lobula/estimators/aiding/timing.hpp"
 #include "lobula/estimators/core/error.hpp"
-#include "lobula/estimators/wide_field/camera.hpp"
 
 namespace lobula::wide_field {
 namespace {
 
-constexpr double kLevellingTimeS = 5;
 constexpr double kMostAids = 8192;
+constexpr aiding::RangeTrack::Slack kRangeSlack{.climb_mps = 0.3, .relative_hz = 0.1};
 
 bool senses_tilt(const Sensor& sensor) {
   const auto* imu = sensor.as<ImuSensor>();
@@ -46,46 +47,6 @@ std::string height_choices(const EstimatorContext& context) {
 
 }  // namespace
 
-TiltFilter::TiltFilter(const Sensor& imu, double gravity_mps2)
-    : body_from_imu_(imu.mount.body_from_sensor),
-      sample_variance_(square(imu.as<ImuSensor>()->accel_sigma_mps2 / gravity_mps2)),
-      bias_variance_(square(imu.as<ImuSensor>()->accel_bias_sigma_mps2 / gravity_mps2)),
-      gravity_mps2_(gravity_mps2) {}
-
-bool TiltFilter::add(double time_s, const ImuSample& sample) {
-  const Vector3d rate_radps = body_from_imu_ * sample.gyro_radps;
-  const Vector3d force_mps2 = body_from_imu_ * sample.accel_mps2;
-  if (!rate_radps.allFinite() || !force_mps2.allFinite()) return false;
-  const double step_s = time_s - last_time_s_;
-  if (count_ == 0) {
-    const double roll_rad = std::atan2(force_mps2.y(), force_mps2.z());
-    const double pitch_rad = std::atan2(-force_mps2.x(), force_mps2.tail<2>().norm());
-    world_from_body_ = from_roll_pitch_yaw({roll_rad, pitch_rad, 0});
-    noise_variance_ = sample_variance_;
-  } else if (step_s > 0) {
-    const Vector3d mean_radps = sample.interval_s > 0 ? rate_radps : (rate_radps + last_rate_radps_) / 2;
-    world_from_body_ *= from_rotation_vector(mean_radps * step_s);
-    // A plain mean at first, so that the first sample's noise does not linger.
-    const double gain = std::clamp(step_s / kLevellingTimeS, 1 / (count_ + 1), 1.0);
-    const Vector3d correction_rad =
-        gain / gravity_mps2_ * (world_from_body_ * force_mps2).cross(Vector3d::UnitZ());
-    world_from_body_ = (from_rotation_vector(correction_rad) * world_from_body_).normalized();
-    recent_correction_rad_ = (1 - gain) * recent_correction_rad_ + correction_rad;
-    noise_variance_ = square(1 - gain) * noise_variance_ + square(gain) * sample_variance_;
-  } else {
-    return false;
-  }
-  ++count_;
-  last_time_s_ = time_s;
-  last_rate_radps_ = rate_radps;
-  return true;
-}
-
-Attitude TiltFilter::attitude() const {
-  // Manoeuvres and gyro bias both tilt the estimate by about as much as it has lately been corrected.
-  return {world_from_body_, noise_variance_ + bias_variance_ + recent_correction_rad_.squaredNorm() / 2};
-}
-
 Aids::Aids(const EstimatorContext& context, AttitudeAid attitude, const std::string* height, double span_s,
            EstimatorPorts& ports) {
   choose_attitude(context, attitude, ports);
@@ -96,8 +57,8 @@ Aids::Aids(const EstimatorContext& context, AttitudeAid attitude, const std::str
   double shortest_period_s = kInfinity;
   for (const std::size_t index : ports.sensors) {
     const Sensor& sensor = context.rig.sensors[index];
-    shortest_period_s = std::min(shortest_period_s, period_of(sensor));
-    patience_s_ = std::max(patience_s_, 2 * period_of(sensor) + sensor.latency_s);
+    shortest_period_s = std::min(shortest_period_s, aiding::period_of(sensor));
+    patience_s_ = std::max(patience_s_, 2 * aiding::period_of(sensor) + sensor.latency_s);
   }
   // Truth comes with the frames of every camera.
   const double period_s = shortest_period_s / static_cast<double>(ports.sensors.size());
@@ -132,6 +93,7 @@ void Aids::choose_height(const EstimatorContext& context, const std::string& hei
   if (range_finder_ && context.rig.sensors[*range_finder_].as<RangeSensor>() != nullptr) {
     range_mount_ = context.rig.sensors[*range_finder_].mount;
     range_model_ = *context.rig.sensors[*range_finder_].as<RangeSensor>();
+    range_track_.emplace(range_model_, kRangeSlack);
     ports.sensors.push_back(*range_finder_);
     return;
   }
@@ -160,7 +122,8 @@ void Aids::add(const Sample& sample) {
     if (tilt_filter_->add(sample.time_s, *imu)) attitudes_.add(sample.time_s, tilt_filter_->attitude());
   } else if (const auto* range = sample.as<RangeSample>();
              range != nullptr && sample.sensor == range_finder_) {
-    if (range->range_m > range_model_.min_range_m && range->range_m < range_model_.max_range_m) {
+    if (aiding::within_reach(range_model_, range->range_m) &&
+        range_track_->add({sample.time_s, range->range_m})) {
       readings_m_.add(sample.time_s, range->range_m);
     }
   }
@@ -181,8 +144,8 @@ double Aids::height_from(const History<double>::Entry& reading) const {
   if (true_height_) return reading.value;
   const std::optional<Attitude> attitude = attitude_at(reading.time_s);
   if (!attitude) return kNan;
-  const Vector3d hit_m = range_mount_.position_m + reading.value * range_mount_.body_from_sensor.col(2);
-  return -(attitude->world_from_body * hit_m).z();
+  const Vector3d up = attitude->world_from_body.conjugate() * Vector3d::UnitZ();
+  return aiding::clearance_from_range_m(range_model_, range_mount_, up, reading.value);
 }
 
 std::optional<AidedHeight> Aids::height_at(double time_s) const {
@@ -191,8 +154,11 @@ std::optional<AidedHeight> Aids::height_at(double time_s) const {
   const auto bracket = readings_m_.around(time_s);
   const double height_m = std::lerp(height_from(bracket.before), height_from(bracket.after), bracket.part);
   if (bracket.gap_s > patience_s_ || !std::isfinite(height_m)) return std::nullopt;
-  const double variance = square(range_model_.sigma_m * range_mount_.body_from_sensor(2, 2)) *
-                          (square(bracket.part) + square(1 - bracket.part));
+  double variance = square(range_model_.sigma_m * range_mount_.body_from_sensor(2, 2)) *
+                    (square(bracket.part) + square(1 - bracket.part));
+  // Until the next readings tell, what was left out as a spike may be a step.
+  if (range_track_ && time_s > range_track_->latest().time_s)
+    variance += square(range_track_->suspected_step_m());
   return AidedHeight{height_m, variance, &bracket.before == &bracket.after ? bracket.gap_s : 0};
 }
 

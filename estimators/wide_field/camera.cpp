@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "lobula/estimators/aiding/flow_rays.hpp"
+#include "lobula/estimators/aiding/timing.hpp"
 #include "lobula/estimators/core/error.hpp"
 
 namespace lobula::wide_field {
@@ -20,15 +22,14 @@ std::array<const float*, kSize> pointers_to(const std::array<LaneArray, kSize>& 
 Camera::Camera(const Rig& rig, std::size_t index)
     : sensor(index),
       position_m(rig.sensors[index].mount.position_m),
-      period_s(period_of(rig.sensors[index])),
+      period_s(aiding::period_of(rig.sensors[index])),
       latency_s(rig.sensors[index].latency_s),
       model(*rig.sensors[index].as<FlowSensor>()),
       rays(wide_field::arrays_of(*model.rays)) {}
 
 FlowArrays Camera::arrays_of(const FlowField& field) const {
   constexpr double kAbsurdFlowRadps = 1e6;  // Keeps the squares within a float.
-  const Vector2d saturation = 0.999 * std::min(model.max_flow_radps, kAbsurdFlowRadps) *
-                              (model.lens ? model.lens->focal_px : Vector2d(1, 1));
+  const Vector2d saturation = aiding::native_flow_limit(model, kAbsurdFlowRadps);
   return {field.x.data(),
           field.y.data(),
           field.quality.data(),
@@ -66,18 +67,5 @@ RayArrays arrays_of(const RayTable& rays) {
 std::array<float, 3> to_floats(const Vector3d& vector) {
   return {static_cast<float>(vector.x()), static_cast<float>(vector.y()), static_cast<float>(vector.z())};
 }
-
-std::vector<std::size_t> spread_indices(std::size_t count, std::size_t most) {
-  std::vector<std::size_t> indices(std::min(count, most));
-  for (std::size_t part = 0; part < indices.size(); ++part) {
-    const std::size_t begin = part * count / indices.size();
-    const std::size_t size = (part + 1) * count / indices.size() - begin;
-    const double within = std::fmod(static_cast<double>(part) * std::numbers::phi, 1);
-    indices[part] = begin + static_cast<std::size_t>(within * static_cast<double>(size));
-  }
-  return indices;
-}
-
-double period_of(const Sensor& sensor) { return sensor.rate_hz > 0 ? 1 / sensor.rate_hz : 0.1; }
 
 }  // namespace lobula::wide_field

@@ -40,11 +40,4 @@ std::vector<Camera> cameras_of(const EstimatorContext& context, std::size_t leas
 RayArrays arrays_of(const RayTable& rays);
 std::array<float, 3> to_floats(const Vector3d& vector);
 
-/// Up to `most` of `count` indices, rising and evenly spread, that do not fall into step with an image's
-/// rows.
-std::vector<std::size_t> spread_indices(std::size_t count, std::size_t most);
-
-/// The sample period, or a cautious one for a sensor whose rate is not known.
-double period_of(const Sensor& sensor);
-
 }  // namespace lobula::wide_field

@@ -9,8 +9,8 @@ constexpr double kMostFrames = 256;
 
 double middle_time_s(const Sample& sample) { return sample.time_s - sample.as<FlowSample>()->interval_s / 2; }
 
-bool is_frame_of(const Sample& sample, std::size_t sensor) {
-  return sample.as<FlowSample>() != nullptr && sample.sensor == sensor;
+bool is_frame_of(const Sample& sample, std::size_t sensor, const aiding::PortFilter& ports) {
+  return sample.as<FlowSample>() != nullptr && sample.sensor == sensor && ports.accepts(sample);
 }
 
 }  // namespace
@@ -31,11 +31,11 @@ FrameAligner::FrameAligner(std::span<const Camera> cameras) : frames_(cameras.si
   }
 }
 
-bool FrameAligner::add(std::span<const Sample> samples) {
+bool FrameAligner::add(std::span<const Sample> samples, const aiding::PortFilter& ports) {
   bool any = false;
   for (Stream& stream : streams_) {
     for (const Sample& sample : samples) {
-      if (!is_frame_of(sample, stream.sensor)) continue;
+      if (!is_frame_of(sample, stream.sensor, ports)) continue;
       any = true;
       stream.newest_s = std::max(stream.newest_s, middle_time_s(sample));
       first_s_ = std::min(first_s_, sample.time_s);
@@ -43,12 +43,12 @@ bool FrameAligner::add(std::span<const Sample> samples) {
     }
   }
   if (!any) return false;
-  if (in_step_ && take_together(samples)) return true;
+  if (in_step_ && take_together(samples, ports)) return true;
   if (streams_.size() == 1) return false;  // Its frame stepped back in time.
 
   for (Stream& stream : streams_) {
     for (const Sample& sample : samples) {
-      if (is_frame_of(sample, stream.sensor)) {
+      if (is_frame_of(sample, stream.sensor, ports)) {
         stream.history.add(middle_time_s(sample), *sample.as<FlowSample>()->field);
       }
     }
@@ -63,13 +63,13 @@ bool FrameAligner::add(std::span<const Sample> samples) {
 }
 
 /// The usual case, which copies nothing: every camera has a frame of the same new instant.
-bool FrameAligner::take_together(std::span<const Sample> samples) {
+bool FrameAligner::take_together(std::span<const Sample> samples, const aiding::PortFilter& ports) {
   const double instant_s = streams_[0].newest_s;
   if (!(instant_s > time_s_)) return false;
   for (std::size_t index = 0; index < streams_.size(); ++index) {
     const Stream& stream = streams_[index];
     const auto found = std::find_if(samples.begin(), samples.end(), [&](const Sample& sample) {
-      return is_frame_of(sample, stream.sensor) &&
+      return is_frame_of(sample, stream.sensor, ports) &&
              std::abs(middle_time_s(sample) - instant_s) <= kSameInstant * stream.period_s;
     });
     if (found == samples.end()) return false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "lobula/estimators/aiding/port_filter.hpp"
 #include "lobula/estimators/core/history.hpp"
 #include "lobula/estimators/wide_field/camera.hpp"
 
@@ -12,7 +13,7 @@ class FrameAligner {
   explicit FrameAligner(std::span<const Camera> cameras);
 
   /// Whether these samples complete a new instant. Its frames last as long as the samples' fields do.
-  bool add(std::span<const Sample> samples);
+  bool add(std::span<const Sample> samples, const aiding::PortFilter& ports);
   double time_s() const { return time_s_; }
   std::span<const Frame> frames() const { return frames_; }
   /// How far an instant can lie behind the present.
@@ -28,7 +29,7 @@ class FrameAligner {
     FlowField blend;
   };
 
-  bool take_together(std::span<const Sample> samples);
+  bool take_together(std::span<const Sample> samples, const aiding::PortFilter& ports);
   double latest_common_time_s() const;
   static Frame frame_at(Stream& stream, double time_s);
 

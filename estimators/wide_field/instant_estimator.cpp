@@ -49,13 +49,16 @@ InstantEstimator::InstantEstimator(const EstimatorContext& context, const Setup&
       aligner_(cameras_),
       ports_(ports_of(cameras_, setup.height_aid == nullptr, setup.channels)),
       aids_(context, setup.attitude, setup.height_aid, aligner_.lag_s(), ports_),
+      port_filter_(context.rig, ports_),
       max_height_sigma_fraction_(setup.max_height_sigma_fraction) {
   for (const Channel& channel : ports_.channels) channels_.resize(channels_.size() + channel.width);
 }
 
 const Estimate* InstantEstimator::step(std::span<const Sample> samples) {
-  for (const Sample& sample : samples) aids_.add(sample);
-  if (!aligner_.add(samples)) return nullptr;
+  for (const Sample& sample : samples) {
+    if (port_filter_.accepts(sample)) aids_.add(sample);
+  }
+  if (!aligner_.add(samples, port_filter_)) return nullptr;
   std::fill(channels_.begin(), channels_.end(), kNan);
   estimate_ = solve_instant(aligner_.time_s()).estimate;
   estimate_.time_s = aligner_.time_s();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "lobula/estimators/aiding/port_filter.hpp"
 #include "lobula/estimators/wide_field/aids.hpp"
 #include "lobula/estimators/wide_field/frame_aligner.hpp"
 
@@ -51,6 +52,7 @@ class InstantEstimator : public Estimator {
   FrameAligner aligner_;
   EstimatorPorts ports_;
   Aids aids_;
+  aiding::PortFilter port_filter_;
   double max_height_sigma_fraction_;
   std::vector<double> channels_;
   Estimate estimate_;

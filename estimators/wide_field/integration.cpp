@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "lobula/estimators/aiding/flow_rays.hpp"
 #include "lobula/estimators/wide_field/statistics.hpp"
 
 namespace lobula::wide_field {
@@ -14,7 +15,7 @@ constexpr double kLeastIntegralPivot = 1e-10;
 RayTable thinned(const RayTable& rays) {
   std::vector<Vector3d> bearings;
   std::vector<double> solid_angles_sr;
-  for (const std::size_t index : spread_indices(rays.count, kProbeRays)) {
+  for (const std::size_t index : aiding::spread_indices(rays.count, kProbeRays)) {
     bearings.push_back(rays.ray(index).bearing);
     solid_angles_sr.push_back(rays.solid_angle_sr[index]);
   }

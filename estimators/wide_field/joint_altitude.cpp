@@ -1,3 +1,4 @@
+#include "lobula/estimators/aiding/flow_rays.hpp"
 #include "lobula/estimators/wide_field/bound.hpp"
 #include "lobula/estimators/wide_field/harmonic_basis.hpp"
 #include "lobula/estimators/wide_field/instant_estimator.hpp"
@@ -24,7 +25,7 @@ double robust_scale(std::span<double> errors) {
 /// One camera's part in the fit.
 struct FitTerm {
   explicit FitTerm(const Camera& source) : camera(&source), basis(*source.model.rays, 2, RayWeights::equal) {
-    for (const std::size_t index : spread_indices(source.rays.count, kScaleRays)) {
+    for (const std::size_t index : aiding::spread_indices(source.rays.count, kScaleRays)) {
       scale_rays.emplace_back(index, source.model.rays->ray(index));
     }
   }

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
+#include "lobula/estimators/aiding/timing.hpp"
 #include "lobula/estimators/core/error.hpp"
-#include "lobula/estimators/wide_field/camera.hpp"
 #include "lobula/files/text.hpp"
 #include "lobula/hw/autopilot/readings.hpp"
 
@@ -28,7 +28,7 @@ struct Candidates {
 
   Input sensor(std::size_t index) const {
     const Sensor& chosen = rig.sensors[index];
-    return {chosen.name, false, index, frd_from_flu(chosen.mount.position_m), wide_field::period_of(chosen)};
+    return {chosen.name, false, index, frd_from_flu(chosen.mount.position_m), aiding::period_of(chosen)};
   }
 
   /// It is as slow as its slowest flow sensor.
@@ -36,7 +36,7 @@ struct Candidates {
     Input input{estimators[index].name, true, index};
     for (const std::size_t used : estimators[index].ports.sensors) {
       if (sees_flow(rig.sensors[used]))
-        input.period_s = std::max(input.period_s, wide_field::period_of(rig.sensors[used]));
+        input.period_s = std::max(input.period_s, aiding::period_of(rig.sensors[used]));
     }
     return input;
   }

@@ -12,8 +12,9 @@
 #include <algorithm>
 #include <array>
 
+#include "lobula/estimators/aiding/flow_rays.hpp"
+#include "lobula/estimators/aiding/port_filter.hpp"
 #include "lobula/estimators/core/error.hpp"
-#include "lobula/estimators/wide_field/camera.hpp"
 
 namespace lobula::autopilot {
 namespace {
@@ -83,19 +84,22 @@ PlaneFit fit_plane(const std::vector<Vote>& votes) {
 
 class NadirFlow final : public Estimator {
  public:
-  NadirFlow(const Sensor& sensor, std::size_t index) : model_(*sensor.as<FlowSensor>()) {
+  NadirFlow(const Rig& rig, std::size_t index) : model_(*rig.sensors[index].as<FlowSensor>()) {
     ports_.sensors = {index};
     ports_.channels = {{"flow_radps", "rad/s", 2}, {"interval_s", "s"}, {"quality", "1"}};
-    choose_rays(sensor.name);
-    saturation_ = 0.999 * model_.max_flow_radps * (model_.lens ? model_.lens->focal_px : Vector2d(1, 1));
+    port_filter_ = {rig, ports_};
+    choose_rays(rig.sensors[index].name);
+    saturation_ = aiding::native_flow_limit(model_);
     scratch_.reserve(rays_.size());
   }
 
   const EstimatorPorts& ports() const override { return ports_; }
 
   const Estimate* step(std::span<const Sample> samples) override {
-    const auto* sample = samples.back().as<FlowSample>();
-    if (sample == nullptr) return nullptr;
+    const auto newest = std::find_if(samples.rbegin(), samples.rend(),
+                                     [&](const Sample& sample) { return port_filter_.accepts(sample); });
+    if (newest == samples.rend()) return nullptr;
+    const auto* sample = newest->as<FlowSample>();
     votes_.clear();
     for (const NadirRay& ray : rays_) {
       const Vector2d native(sample->field->x[ray.index], sample->field->y[ray.index]);
@@ -106,7 +110,7 @@ class NadirFlow final : public Estimator {
     Vector2d flow_radps = Vector2d::Zero();
     const double quality = votes_.empty() ? 0 : measure(flow_radps);
     channels_ = {flow_radps.y(), -flow_radps.x(), sample->interval_s, quality};
-    estimate_.time_s = samples.back().time_s;
+    estimate_.time_s = newest->time_s;
     estimate_.channels = channels_;
     return &estimate_;
   }
@@ -120,7 +124,7 @@ class NadirFlow final : public Estimator {
       if (-table.bearing[2][index] > std::cos(kConeRad)) downward.push_back(index);
       if (table.bearing[2][index] < table.bearing[2][steepest]) steepest = index;
     }
-    for (const std::size_t at : wide_field::spread_indices(downward.size(), kMostRays))
+    for (const std::size_t at : aiding::spread_indices(downward.size(), kMostRays))
       rays_.push_back(nadir_ray(table, downward[at]));
     for (const NadirRay& ray : rays_) votes_.push_back({&ray, Vector2d::Zero(), 1});
     if (rays_.size() > 1 && fit_plane(votes_).leverage <= kMostLeverage) return;
@@ -186,6 +190,7 @@ class NadirFlow final : public Estimator {
 
   FlowSensor model_;
   EstimatorPorts ports_;
+  aiding::PortFilter port_filter_;
   Vector2d saturation_;
   std::vector<NadirRay> rays_;
   std::vector<Vote> votes_;
@@ -198,7 +203,7 @@ class NadirFlow final : public Estimator {
 
 std::unique_ptr<Estimator> NadirFlowOptions::make(const EstimatorContext& context) const {
   const std::size_t index = context.allowed<FlowSensor>().at(0);
-  return std::make_unique<NadirFlow>(context.rig.sensors[index], index);
+  return std::make_unique<NadirFlow>(context.rig, index);
 }
 
 FlowReading nadir_reading(const Estimate& estimate) {

@@ -1,6 +1,6 @@
 #include "lobula/hw/autopilot/options.hpp"
 
-#include "lobula/estimators/vision/flow/camera_adapter.hpp"
+#include "lobula/estimators/with_cameras.hpp"
 #include "lobula/hw/autopilot/nadir_flow.hpp"
 
 namespace lobula::autopilot {
@@ -25,7 +25,7 @@ void OutputOptions::declare(Parameters& parameters) {
   parameters.text("flow", flow,
                   "The sensor or estimator that gives the flow, or none. By default the sensor that looks "
                   "most nearly down, or else the first estimator of velocity and height.");
-  nadir_flow = std::make_shared<WithCameras<NadirFlowOptions>>();
+  nadir_flow = with_cameras(std::make_shared<NadirFlowOptions>());
   nadir_flow->declare(parameters);
   parameters.text("range", range,
                   "The sensor or estimator that gives the distance, or none. By default a range sensor that "

@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "lobula/estimators/wide_field/camera.hpp"
 #include "lobula/hw/autopilot/options.hpp"
 
 namespace lobula::autopilot {
@@ -40,7 +39,7 @@ std::optional<FlowWindow> FlowGatherer::add(const FlowReading& reading, double p
 }
 
 GyroTrack::GyroTrack(const Sensor& imu, double gravity_mps2, double span_s)
-    : turns_(&imu, gravity_mps2, span_s), period_s_(wide_field::period_of(imu)), latency_s_(imu.latency_s) {}
+    : turns_(&imu, gravity_mps2, span_s), period_s_(aiding::period_of(imu)), latency_s_(imu.latency_s) {}
 
 void GyroTrack::add(double time_s, const ImuSample& sample) {
   if (!sample.gyro_radps.allFinite() || !(time_s > last_s_)) return;
@@ -72,28 +71,13 @@ std::optional<Vector3d> GyroTrack::turn_rad(const FlowWindow& window) const {
   return sum_rad;
 }
 
-bool RangeGate::agrees(const RangeReading& reading, const RangeReading& earlier, double rate_mps) const {
-  constexpr double kLeastBandM = 0.02;
-  constexpr double kClimbMps = 2;
-  constexpr double kRelativeRateHz = 1;  // Tilting, and relief that passes below.
-  const double elapsed_s = reading.time_s - earlier.time_s;
-  return std::abs(reading.range_m - earlier.range_m - rate_mps * elapsed_s) <=
-         kLeastBandM + 6 * model_.sigma_m + (kClimbMps + kRelativeRateHz * earlier.range_m) * elapsed_s;
-}
+RangeGate::RangeGate(const RangeSensor& model)
+    : model_(model), track_(model, {.climb_mps = 2, .relative_hz = 1}, {.readings = 2, .span_s = 0}) {}
 
 bool RangeGate::add(const RangeReading& reading) {
+  // A reading at an end of the reach goes through: the message states the reach, for the receiver to judge.
   const double range_m = reading.range_m;
-  if (!(std::isfinite(range_m) && range_m > 0 && range_m >= model_.min_range_m &&
-        range_m <= model_.max_range_m && reading.time_s > seen_.time_s)) {
-    return false;
-  }
-  const bool first = std::isnan(seen_.range_m);
-  const bool taken = first || agrees(reading, taken_, 0) || agrees(reading, seen_, 0) ||
-                     agrees(reading, seen_, seen_rate_mps_);
-  seen_rate_mps_ = first ? 0 : (range_m - seen_.range_m) / (reading.time_s - seen_.time_s);
-  seen_ = reading;
-  if (taken) taken_ = reading;
-  return taken;
+  return range_m > 0 && range_m >= model_.min_range_m && range_m <= model_.max_range_m && track_.add(reading);
 }
 
 }  // namespace lobula::autopilot

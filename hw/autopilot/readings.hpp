@@ -5,7 +5,8 @@
 #include <optional>
 #include <vector>
 
-#include "lobula/estimators/vision/odometry/turn_history.hpp"
+#include "lobula/estimators/aiding/imu_attitude.hpp"
+#include "lobula/estimators/aiding/range_track.hpp"
 
 namespace lobula::autopilot {
 
@@ -72,34 +73,27 @@ class GyroTrack {
   Quaterniond level_from_body(double time_s) const { return turns_.level_from_body(time_s); }
 
  private:
-  vision::TurnHistory turns_;
+  aiding::ImuAttitude turns_;
   double period_s_;
   double latency_s_;
   double unbroken_since_s_ = kInfinity;
   double last_s_ = -kInfinity;
 };
 
-struct RangeReading {
-  double time_s = -kInfinity;
-  double range_m = kNan;
-};
+using aiding::RangeReading;
 
 /// Keeps out spikes: a jump counts only once the next reading bears it out.
 class RangeGate {
  public:
-  explicit RangeGate(const RangeSensor& model) : model_(model) {}
+  explicit RangeGate(const RangeSensor& model);
 
   /// Whether the reading was taken.
   bool add(const RangeReading& reading);
-  const RangeReading& latest() const { return taken_; }
+  const RangeReading& latest() const { return track_.latest(); }
 
  private:
-  bool agrees(const RangeReading& reading, const RangeReading& earlier, double rate_mps) const;
-
   RangeSensor model_;
-  RangeReading taken_;
-  RangeReading seen_;
-  double seen_rate_mps_ = 0;
+  aiding::RangeTrack track_;
 };
 
 }  // namespace lobula::autopilot

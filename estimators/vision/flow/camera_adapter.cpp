@@ -2,6 +2,9 @@
 
 #include <algorithm>
 
+#include "lobula/estimators/aiding/port_filter.hpp"
+#include "lobula/estimators/with_cameras.hpp"
+
 namespace lobula {
 namespace {
 
@@ -76,7 +79,7 @@ class FlowFromCamera {
 class CameraAdapter final : public Estimator {
  public:
   CameraAdapter(std::unique_ptr<Estimator> inner, const Rig& rig, const vision::FrontEndOptions& options)
-      : inner_(std::move(inner)), cameras_(rig.sensors.size()) {
+      : inner_(std::move(inner)), port_filter_(rig, inner_->ports()), cameras_(rig.sensors.size()) {
     for (const std::size_t index : inner_->ports().sensors) {
       if (rig.sensors[index].as<CameraSensor>() != nullptr)
         cameras_[index].emplace(rig.sensors[index], options);
@@ -91,6 +94,7 @@ class CameraAdapter final : public Estimator {
   const Estimate* step(std::span<const Sample> samples) override {
     converted_.clear();
     for (const Sample& sample : samples) {
+      if (!port_filter_.accepts(sample)) continue;
       const auto* frame = sample.as<CameraSample>();
       if (frame == nullptr) {
         converted_.push_back(sample);
@@ -105,11 +109,16 @@ class CameraAdapter final : public Estimator {
 
  private:
   std::unique_ptr<Estimator> inner_;
+  aiding::PortFilter port_filter_;
   std::vector<std::optional<FlowFromCamera>> cameras_;  ///< By sensor.
   std::vector<Sample> converted_;
 };
 
 }  // namespace
+
+std::shared_ptr<EstimatorOptions> with_cameras(std::shared_ptr<EstimatorOptions> inner) {
+  return std::make_shared<CameraAdapterOptions>(std::move(inner));
+}
 
 void CameraAdapterOptions::declare(Parameters& parameters) {
   inner_->declare(parameters);

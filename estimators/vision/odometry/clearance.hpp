@@ -1,6 +1,6 @@
 #pragma once
 
-#include "lobula/estimators/core/units.hpp"
+#include "lobula/estimators/aiding/spike_gate.hpp"
 
 namespace lobula::vision {
 
@@ -17,29 +17,28 @@ class Clearance {
     variance_ = square(scale) * variance_ + added_variance;
   }
 
-  /// A lone wild reading is ignored; several in a row are a step in the ground.
-  void correct(double height_m, double variance) {
+  /// A lone wild reading is ignored; several that agree are a step in the ground.
+  void correct(double time_s, double height_m, double variance) {
     constexpr double kGateSigmas = 5;
-    constexpr int kMostIgnored = 2;
     if (!(height_m > 0)) return;
     const double surprise_m = height_m - height_m_;
     if (known() && square(surprise_m) < square(kGateSigmas) * (variance_ + variance)) {
       const double gain = variance_ / (variance_ + variance);
       height_m_ += gain * surprise_m;
       variance_ *= 1 - gain;
-    } else if (known() && ++ignored_ <= kMostIgnored) {
+    } else if (known() && !gate_.confirms_step(time_s, surprise_m, variance)) {
       return;
     } else {
       height_m_ = height_m;
       variance_ = variance;
     }
-    ignored_ = 0;
+    gate_.accept(time_s);
   }
 
  private:
   double height_m_ = kNan;
   double variance_ = kNan;
-  int ignored_ = 0;
+  aiding::SpikeGate gate_;
 };
 
 }  // namespace lobula::vision

@@ -1,10 +1,11 @@
 #include "lobula/estimators/vision/odometry/ground_odometry.hpp"
 
+#include "lobula/estimators/aiding/port_filter.hpp"
+#include "lobula/estimators/aiding/range_model.hpp"
 #include "lobula/estimators/core/error.hpp"
 #include "lobula/estimators/vision/odometry/clearance.hpp"
 #include "lobula/estimators/vision/odometry/dead_reckoning.hpp"
 #include "lobula/estimators/vision/odometry/ground_view.hpp"
-#include "lobula/estimators/wide_field/camera.hpp"
 
 namespace lobula {
 namespace vision {
@@ -61,7 +62,7 @@ class GroundOdometry final : public Estimator {
         flow_(camera_, options_.front_end),
         view_(camera_),
         turns_(chosen_.imu ? &context.rig.sensors[*chosen_.imu] : nullptr, context.rig.gravity_mps2,
-               0.5 + 3 * wide_field::period_of(camera_) + camera_.latency_s),
+               0.5 + 3 * aiding::period_of(camera_) + camera_.latency_s),
         path_(context.start_position_m, context.start_heading_rad) {
     ports_.sensors = {chosen_.camera};
     ports_.quantities = {Quantity::velocity, Quantity::position, Quantity::distance, Quantity::attitude};
@@ -77,16 +78,17 @@ class GroundOdometry final : public Estimator {
       throw ParameterError("height_m", "puts the camera '" + camera_.name + "' under the ground");
     }
     ports_.channels = {{"image_translation_px", "px", 2}, {"inlier_fraction", "1"}, {"quality", "1"}};
+    port_filter_ = {context.rig, ports_};
   }
 
   const EstimatorPorts& ports() const override { return ports_; }
 
   const Estimate* step(std::span<const Sample> samples) override {
     for (const Sample& sample : samples) {
-      if (const auto* imu = sample.as<ImuSample>(); imu != nullptr && sample.sensor == chosen_.imu) {
+      if (!port_filter_.accepts(sample)) continue;
+      if (const auto* imu = sample.as<ImuSample>()) {
         turns_.add(sample.time_s, *imu);
-      } else if (const auto* range = sample.as<RangeSample>();
-                 range != nullptr && sample.sensor == chosen_.range) {
+      } else if (const auto* range = sample.as<RangeSample>()) {
         unused_range_ = Reading{sample.time_s, range->range_m};
         if (started_) use_range();
       }
@@ -94,7 +96,7 @@ class GroundOdometry final : public Estimator {
     const Estimate* result = nullptr;
     for (const Sample& sample : samples) {
       const auto* frame = sample.as<CameraSample>();
-      if (frame == nullptr || sample.sensor != chosen_.camera) continue;
+      if (frame == nullptr || !port_filter_.accepts(sample)) continue;
       if (const std::optional<double> interval_s = flow_.add(sample.time_s, *frame)) {
         advance(attitudes_over(sample.time_s - *interval_s, sample.time_s));
       } else if (!started_) {
@@ -130,16 +132,12 @@ class GroundOdometry final : public Estimator {
     const std::optional<Reading> reading = std::exchange(unused_range_, std::nullopt);
     if (!reading) return;
     const RangeSensor& model = *range_finder_.as<RangeSensor>();
-    if (!(reading->range_m > model.min_range_m && reading->range_m < model.max_range_m)) return;
-    const Quaterniond level_from_body = turns_.level_from_body(reading->time_s);
-    const Vector3d axis = level_from_body * range_finder_.mount.body_from_sensor.col(2);
-    // The nearest ground in the beam answers.
-    const double slant_rad = std::max(std::acos(std::min(-axis.z(), 1.0)) - model.beam_rad / 2, 0.0);
-    const double body_m =
-        reading->range_m * std::cos(slant_rad) - (level_from_body * range_finder_.mount.position_m).z();
+    if (!aiding::within_reach(model, reading->range_m)) return;
+    const Vector3d up = turns_.level_from_body(reading->time_s).conjugate() * Vector3d::UnitZ();
+    const double body_m = aiding::clearance_from_range_m(model, range_finder_.mount, up, reading->range_m);
     const double height_m = body_m + velocity_mps_.z() * (frame_s_ - reading->time_s) +
                             (turns_.level_from_body(frame_s_) * camera_.mount.position_m).z();
-    clearance_.correct(height_m, square(std::max(model.sigma_m, kLeastRangeSigmaM)));
+    clearance_.correct(reading->time_s, height_m, square(std::max(model.sigma_m, kLeastRangeSigmaM)));
     ranged_s_ = reading->time_s;
   }
 
@@ -302,7 +300,7 @@ class GroundOdometry final : public Estimator {
       if (!scaled) return {Status::unobservable, "scale needs a range sensor or height_m"};
       if (chosen_.imu && !attitudes.from_gyro) return {Status::degraded, "the gyro is silent"};
       if (clearance_.known() &&
-          frame_s_ - ranged_s_ > kRangePatienceS + 2 * wide_field::period_of(range_finder_)) {
+          frame_s_ - ranged_s_ > kRangePatienceS + 2 * aiding::period_of(range_finder_)) {
         return {Status::degraded, "the range sensor is silent, so scale rests on the image's zoom"};
       }
       return {Status::ok, ""};
@@ -314,10 +312,11 @@ class GroundOdometry final : public Estimator {
   Sensor camera_;
   Sensor range_finder_;
   EstimatorPorts ports_;
+  aiding::PortFilter port_filter_;
 
   CameraFlow flow_;
   GroundView view_;
-  TurnHistory turns_;
+  aiding::ImuAttitude turns_;
   Clearance clearance_;  ///< At the last frame.
   DeadReckoning path_;
 

@@ -49,7 +49,7 @@ inline Eigen::Vector3f GroundView::ray_at(float x_px, float y_px) const {
 }
 
 const VectorSet& GroundView::redraw(const FlowField& shift_px, const FrameAttitudes& attitudes,
-                                    const TurnHistory& turns) {
+                                    const aiding::ImuAttitude& turns) {
   const auto with_camera = [&](const Quaterniond& level_from_body) -> Eigen::Matrix3f {
     return (level_from_body * body_from_camera_).cast<float>();
   };

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "lobula/estimators/aiding/imu_attitude.hpp"
 #include "lobula/estimators/vision/flow/front_end.hpp"
 #include "lobula/estimators/vision/odometry/ransac.hpp"
-#include "lobula/estimators/vision/odometry/turn_history.hpp"
 
 namespace lobula::vision {
 
@@ -23,7 +23,7 @@ class GroundView {
 
   /// Points are where the later frame sees the ground, and shifts lead to where the earlier one saw it.
   const VectorSet& redraw(const FlowField& shift_px, const FrameAttitudes& attitudes,
-                          const TurnHistory& turns);
+                          const aiding::ImuAttitude& turns);
   /// The motion of the real image at its principal point that a fit implies, forward in time.
   Vector2d image_translation_px(const SimilarityFit& fit, const FrameAttitudes& attitudes) const;
   double focal_px() const { return focal_px_; }
