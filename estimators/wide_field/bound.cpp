@@ -1,5 +1,6 @@
 #include "lobula/estimators/wide_field/bound.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "lobula/estimators/core/truth.hpp"
@@ -46,10 +47,12 @@ class InstantBound final : public ErrorBound {
 
   Result result() const override {
     if (kept_.empty()) return {};
+    // A slope that is not estimated still sets how far each ray reaches, if the ground has the one slope.
+    const bool sloped = unknowns_ == Unknowns::slope || keeps_its_slope();
     MeanVariances all;
     MeanVariances reported;
     for (const Kept& kept : kept_) {
-      const Vector2d variances = variances_at(kept.truth);
+      const Vector2d variances = variances_at(kept.truth, sloped && kept.truth.ground_slope.allFinite());
       all.add(variances);
       if (variances.allFinite() && variances[0] <= square(max_fraction_ * kept.truth.height_m))
         reported.add(variances);
@@ -66,10 +69,16 @@ class InstantBound final : public ErrorBound {
     TruthState truth;
   };
 
+  bool keeps_its_slope() const {
+    constexpr double kMostChange = 0.05;
+    return std::all_of(kept_.begin(), kept_.end(), [&](const Kept& kept) {
+      return (kept.truth.ground_slope - kept_.front().truth.ground_slope).norm() < kMostChange;
+    });
+  }
+
   /// Of the height, and of the velocity error's length.
-  Vector2d variances_at(const TruthState& truth) const {
+  Vector2d variances_at(const TruthState& truth, bool sloped) const {
     PlaneModel model(cameras_, truth.world_from_body.toRotationMatrix());
-    const bool sloped = unknowns_ == Unknowns::slope && truth.ground_slope.allFinite();
     model.set(truth.velocity_body_mps, truth.angular_rate_radps, truth.height_m,
               sloped ? truth.ground_slope : Vector2d(0, 0));
     PlaneModel::Square information = PlaneModel::Square::Zero();
