@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "lobula/files/text.hpp"
 #include "lobula/tools/cli/mavlink_arguments.hpp"
@@ -15,6 +16,31 @@
 
 namespace lobula::cli {
 namespace {
+
+double metric_of(const EstimatorSummary& estimator, std::string_view name) {
+  for (const auto& [key, value] : estimator.metrics) {
+    if (key == name) return value;
+  }
+  return kNan;
+}
+
+/// What the table's figures would let a reader miss.
+void print_remarks(const EstimatorSummary& estimator) {
+  if (estimator.diverged) fmt::print("  {} diverged.\n", estimator.name);
+  std::vector<std::string> quantities;
+  for (const std::string& quantity : estimator.overconfident) {
+    const double ratio = std::sqrt(metric_of(estimator, "nees_" + quantity));
+    quantities.push_back(
+        ratio > 1 ? fmt::format("{} (errors {} times its sigma)", quantity, short_number(ratio)) : quantity);
+  }
+  if (!quantities.empty())
+    fmt::print("  {} is overconfident in {}.\n", estimator.name, fmt::join(quantities, ", "));
+  if (estimator.trouble != Status::ok) {
+    fmt::print("  {}, where not valid, is mostly {}: {}\n", estimator.name, name_of(estimator.trouble),
+               estimator.reason);
+  }
+  if (!estimator.no_bound.empty()) fmt::print("  {} has no bound: {}.\n", estimator.name, estimator.no_bound);
+}
 
 /// A row a metric and a column an estimator.
 void print_estimators(const std::vector<EstimatorSummary>& estimators) {
@@ -37,11 +63,7 @@ void print_estimators(const std::vector<EstimatorSummary>& estimators) {
   }
   rows.push_back(aids);
   print_table(rows);
-  for (const EstimatorSummary& estimator : estimators) {
-    if (estimator.trouble == Status::ok) continue;
-    fmt::print("  {}, where not valid, is mostly {}: {}\n", estimator.name, name_of(estimator.trouble),
-               estimator.reason);
-  }
+  for (const EstimatorSummary& estimator : estimators) print_remarks(estimator);
 }
 
 void print_run_summary(const RunSummary& summary) {

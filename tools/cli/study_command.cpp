@@ -61,6 +61,25 @@ void print_checks(const study::Study& study, const study::Findings& findings) {
   print_table(rows, true);
 }
 
+void print_overconfidence(const study::Findings& findings) {
+  constexpr double kNotableShare = 0.02;
+  std::map<std::string, std::vector<std::string>> quantities;
+  for (const study::QuantityConsistency& one : findings.consistency) {
+    if (one.verdict != "overconfident") continue;
+    quantities[one.estimator].push_back(
+        fmt::format("{} (nees {})", one.quantity, short_number(one.nees.value)));
+  }
+  for (const auto& [estimator, named] : quantities)
+    fmt::print("  {} is overconfident in {}.\n", estimator, fmt::join(named, ", "));
+  for (const study::MetricFindings& metric : findings.metrics) {
+    if (study::measure_of(metric.name) != "wrong_while_valid_fraction" || !(metric.max > kNotableShare))
+      continue;
+    fmt::print("  {} is valid but beyond five sigmas for {} % of the time, and for {} % in its worst run.\n",
+               study::owner_of(metric.name), short_number(100 * metric.mean.value),
+               short_number(100 * metric.max));
+  }
+}
+
 void print_sensitivity(const study::Plan& plan, const study::MetricFindings& metric) {
   const auto& indices = metric.sensitivity.indices;
   const bool is_sobol = plan.method() == study::Method::sobol;
@@ -138,13 +157,25 @@ struct StudyJob {
           {"the earlier runs came from another build or kind of processor, which gives other digits"});
   }
 
-  /// A rank that read another scenario or other files would spoil the study unseen.
-  void compare_with_rank_0(study::Cluster& cluster) const {
+  /// A rank that read another scenario or other files would spoil the study unseen. Only rank 0 sees the
+  /// folder, so it also says which metrics a resumed study has.
+  void agree_with_rank_0(study::Cluster& cluster) {
     const std::string own = fmt::format("{} {}", identity.scenario, identity.files);
-    for (int rank = 1; cluster.rank() == 0 && rank < cluster.size(); ++rank) cluster.send({rank, 0, own});
-    if (cluster.rank() > 0 && cluster.receive().bytes != own)
+    const std::string own_as_first_release = own + " with the metrics of release 1";
+    std::string agreed;
+    if (cluster.rank() == 0) {
+      agreed =
+          resume && study::Journal::is_of_first_release(output.folder, identity) ? own_as_first_release : own;
+      for (int rank = 1; rank < cluster.size(); ++rank) cluster.send({rank, 0, agreed});
+    } else {
+      agreed = cluster.receive().bytes;
+    }
+    if (agreed == own_as_first_release) {
+      identity = study->keep_first_release_metrics(identity);
+    } else if (agreed != own) {
       throw InputError(fmt::format("{}: rank {} reads another scenario or other files than rank 0",
                                    input.path, cluster.rank()));
+    }
   }
 
   /// False on a rank that has nothing more to do.
@@ -152,7 +183,7 @@ struct StudyJob {
     study::Cluster cluster;
     const bool leads = cluster.rank() == 0;
     const auto read = [&] { identity = study.emplace(input.load()).identity(); };
-    if (!cluster.together(read) || !cluster.together([&] { compare_with_rank_0(cluster); }) ||
+    if (!cluster.together(read) || !cluster.together([&] { agree_with_rank_0(cluster); }) ||
         !cluster.together([&] {
           if (leads) open_results();
         })) {
@@ -209,6 +240,7 @@ int study_command(const Arguments& arguments) {
   }
   print_distributions(study, job.results->tally(), findings);
   print_checks(study, findings);
+  print_overconfidence(findings);
   print_sensitivity(study.plan(), findings.metric(study.options().metrics.front()));
   print_worst_runs(invocation, study, findings);
   fmt::print("\nReport: {}\n", job.output.file("report.html"));

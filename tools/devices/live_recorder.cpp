@@ -41,6 +41,10 @@ void LiveRecorder::estimate(std::size_t estimator, const Estimate& estimate, con
   guarded([&] { recorder_.estimate(estimator, estimate, truth, true_distance_m); });
 }
 
+void LiveRecorder::map_cells(std::size_t estimator, std::span<const GroundCell> cells) {
+  guarded([&] { recorder_.map_cells(estimator, cells); });
+}
+
 void LiveRecorder::close(std::vector<std::string>& warnings) {
   needs_journal_ = journal_ && journal_->is_past_frame_limit();
   journal_.reset();

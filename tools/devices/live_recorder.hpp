@@ -20,6 +20,7 @@ class LiveRecorder : public RunObserver {
   void batch(const Batch& batch) override;
   void estimate(std::size_t estimator, const Estimate& estimate, const TruthState* truth,
                 double true_distance_m) override;
+  void map_cells(std::size_t estimator, std::span<const GroundCell> cells) override;
 
   /// After the last batch. Adds the journal's warnings, and throws the recorder's error if there was one.
   void close(std::vector<std::string>& warnings);

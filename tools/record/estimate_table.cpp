@@ -111,6 +111,11 @@ EstimateTable::EstimateTable(const hdf5::Node& estimates, const RunLayout& layou
     }
   }
 
+  if (ports_.maps_ground) {
+    map_.emplace(group.add_group("map"));
+    for (const char* name : kMapDatasets) map_->add_column(name, "m");
+  }
+
   std::vector<std::string> links;
   for (const Channel& channel : ports_.channels) {
     std::string link = hdf5::link_name(channel.name);
@@ -161,6 +166,19 @@ std::size_t EstimateTable::add(const Estimate& estimate, const TruthState* truth
     rest = rest.subspan(channel.width);
   }
   return table_.end_row();
+}
+
+std::size_t EstimateTable::add_cells(std::span<const GroundCell> cells) {
+  if (!map_) return 0;
+  std::size_t bytes = 0;
+  for (const GroundCell& cell : cells)
+    bytes += map_->put(cell.x_m).put(cell.y_m).put(cell.elevation_m).put(cell.sigma_m).end_row();
+  return bytes;
+}
+
+void EstimateTable::write() {
+  table_.write();
+  if (map_) map_->write();
 }
 
 }  // namespace lobula

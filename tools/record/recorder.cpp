@@ -207,6 +207,10 @@ void Recorder::estimate(std::size_t estimator, const Estimate& estimate, const T
   recording_->unflushed_bytes += recording_->estimators.at(estimator).add(estimate, truth, true_distance_m);
 }
 
+void Recorder::map_cells(std::size_t estimator, std::span<const GroundCell> cells) {
+  recording_->unflushed_bytes += recording_->estimators.at(estimator).add_cells(cells);
+}
+
 void Recorder::add_terrain(const Terrain& terrain) {
   recording_->flush();  // If room is short, the run's own data comes first.
   recording_->surroundings.store(terrain, recording_->root);

@@ -23,6 +23,7 @@ class Recorder : public RunObserver {
   void batch(const Batch& batch) override;
   void estimate(std::size_t estimator, const Estimate& estimate, const TruthState* truth,
                 double true_distance_m) override;
+  void map_cells(std::size_t estimator, std::span<const GroundCell> cells) override;
 
   /// After the last batch: stores the elevations around the flight, so that a report needs no terrain file.
   void add_terrain(const Terrain& terrain);

@@ -96,6 +96,12 @@ hdf5::Node add_sensor_group(const hdf5::Node& sensors, const Sensor& sensor, std
   return group;
 }
 
+std::optional<hdf5::Node> map_of(const hdf5::Node& estimator) {
+  // Another estimator may have a channel of that name.
+  if (!estimator.has("map") || estimator.child("map").has_attribute("unit")) return std::nullopt;
+  return estimator.child("map");
+}
+
 TruthReader::TruthReader(const hdf5::Node& group)
     : time_(group, "time_s"),
       position_(group, "position_m", 3),

@@ -47,6 +47,11 @@ inline Quaterniond quaternion_from(std::span<const double> wxyz) {
 /// Makes the sensor's group, with all about it that does not change in a run.
 hdf5::Node add_sensor_group(const hdf5::Node& sensors, const Sensor& sensor, std::size_t index);
 
+inline constexpr std::array kMapDatasets{"x_m", "y_m", "elevation_m", "sigma_m"};
+
+/// The group `map` of an estimator's group, if it maps the ground.
+std::optional<hdf5::Node> map_of(const hdf5::Node& estimator);
+
 /// The rows of /truth.
 class TruthReader {
  public:

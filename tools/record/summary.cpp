@@ -23,6 +23,11 @@ SummaryJson estimator_entry(const EstimatorSummary& estimator) {
   entry["trouble"] = troubled ? SummaryJson(name_of(estimator.trouble)) : SummaryJson();
   entry["reason"] = troubled ? SummaryJson(estimator.reason) : SummaryJson();
   entry["diverged"] = estimator.diverged;
+  entry["overconfident"] = estimator.overconfident;
+  entry["longest_wrong_s"] = SummaryJson::object();
+  for (const WrongStretch& stretch : estimator.longest_wrong)
+    entry["longest_wrong_s"][std::string(stretch.quantity)] = {stretch.from_s, stretch.to_s};
+  if (!estimator.no_bound.empty()) entry["no_bound"] = estimator.no_bound;
   return entry;
 }
 

@@ -113,7 +113,10 @@ void Run::add_stage(const Scenario& scenario, std::size_t index, bool with_bound
     layout_.estimators.push_back({named.name, named.type, ports});
     std::vector<bool> takes_sensor(layout_.rig.sensors.size());
     for (const std::size_t sensor : ports.sensors) takes_sensor[sensor] = true;
-    stages_.push_back({std::move(estimator), with_bound ? named.options->make_bound(context) : nullptr,
+    std::optional<CheckedBound> checked;
+    if (auto bound = with_bound ? named.options->make_bound(context) : nullptr)
+      checked.emplace(std::move(bound), *terrain_, ports.quantities.contains(Quantity::height));
+    stages_.push_back({std::move(estimator), std::move(checked),
                        Scorecard(layout_.estimators.back(), layout_.has_truth), std::move(takes_sensor)});
   });
 }
@@ -157,6 +160,7 @@ RunSummary Run::execute(std::span<RunObserver* const> observers,
   TruthHistory history(history_capacity(layout_.rig), !controller_);
   std::optional<double> scored_from_s;
   double end_time_s = 0;
+  bool interrupted = false;
   while (const Batch* batch = source_->next()) {
     end_time_s = batch->time_s;
     if (!scored_from_s) scored_from_s = (terrain_ ? 0 : batch->time_s) + layout_.settle_s - 1e-9;
@@ -166,9 +170,9 @@ RunSummary Run::execute(std::span<RunObserver* const> observers,
 
     for (std::size_t index = 0; index < stages_.size(); ++index) {
       Stage& stage = stages_[index];
-      if (stage.bound && batch->truth) stage.bound->add(*batch->truth, batch->time_s >= *scored_from_s);
       gather_inputs(stage, *batch, history);
       const Estimate* estimate = inputs_.empty() ? nullptr : stage.estimator->step(inputs_);
+      if (stage.bound && batch->truth) stage.bound->add(*batch->truth, estimate, *scored_from_s);
       if (estimate == nullptr) continue;
       if (controller_ == index) source_->feed_back(*estimate);
 
@@ -177,16 +181,28 @@ RunSummary Run::execute(std::span<RunObserver* const> observers,
       const TruthState* state = truth ? &truth->state : nullptr;
       const double distance_m = truth ? truth->distance_m : kNan;
       stage.scorecard.add(*estimate, estimate->time_s >= *scored_from_s, state, distance_m);
-      for (RunObserver* observer : observers) observer->estimate(index, *estimate, state, distance_m);
+      for (RunObserver* observer : observers) {
+        observer->estimate(index, *estimate, state, distance_m);
+        if (!estimate->finished_cells.empty()) observer->map_cells(index, estimate->finished_cells);
+      }
     }
-    if (keep_going && !keep_going(source_->progress())) {
-      RunSummary summary = summarise(end_time_s);
-      summary.flight.outcome = Outcome::interrupted;
-      summary.flight.detail = "Stopped early; the results cover the flight so far.";
-      return summary;
-    }
+    interrupted = keep_going && !keep_going(source_->progress());
+    if (interrupted) break;
   }
-  return summarise(end_time_s);
+  hand_out_local_maps(observers);
+  RunSummary summary = summarise(end_time_s);
+  if (interrupted) {
+    summary.flight.outcome = Outcome::interrupted;
+    summary.flight.detail = "Stopped early; the results cover the flight so far.";
+  }
+  return summary;
+}
+
+void Run::hand_out_local_maps(std::span<RunObserver* const> observers) const {
+  for (std::size_t index = 0; index < stages_.size() && !observers.empty(); ++index) {
+    const std::vector<GroundCell> cells = stages_[index].estimator->local_map();
+    for (RunObserver* observer : observers) observer->map_cells(index, cells);
+  }
 }
 
 RunSummary Run::summarise(double end_time_s) const {
@@ -200,12 +216,8 @@ RunSummary Run::summarise(double end_time_s) const {
   }
   for (const Stage& stage : stages_) {
     report_board(*stage.estimator, summary.flight);
-    Metrics& metrics = summary.estimators.emplace_back(stage.scorecard.summary()).metrics;
-    if (!stage.bound) continue;
-    const ErrorBound::Result bound = stage.bound->result();
-    if (stage.estimator->ports().quantities.contains(Quantity::height))
-      metrics.emplace_back("height_bound_m", bound.height_m);
-    metrics.emplace_back("velocity_bound_mps", bound.velocity_mps);
+    summary.estimators.push_back(stage.scorecard.summary(end_time_s));
+    if (stage.bound) stage.bound->report(summary.estimators.back());
   }
   return summary;
 }

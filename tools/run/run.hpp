@@ -3,6 +3,7 @@
 #include <functional>
 #include <span>
 
+#include "lobula/tools/run/checked_bound.hpp"
 #include "lobula/tools/run/scorecard.hpp"
 #include "lobula/tools/run/truth_history.hpp"
 #include "lobula/tools/scenario/scenario.hpp"
@@ -39,7 +40,7 @@ class Run {
  private:
   struct Stage {
     std::unique_ptr<Estimator> estimator;
-    std::unique_ptr<ErrorBound> bound;
+    std::optional<CheckedBound> bound;
     Scorecard scorecard;
     std::vector<bool> takes_sensor;
   };
@@ -53,6 +54,7 @@ class Run {
   /// Fills `inputs_` with the batch's samples and truth aids that are this estimator's.
   void gather_inputs(const Stage& stage, const Batch& batch, const TruthHistory& history);
   void count_ground(const Batch& batch);
+  void hand_out_local_maps(std::span<RunObserver* const> observers) const;
   RunSummary summarise(double end_time_s) const;
 
   RunLayout layout_;

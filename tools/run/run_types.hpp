@@ -31,6 +31,13 @@ struct RunLayout {
   std::vector<FrameRecording> frame_recordings{};  ///< By sensor; needed if the rig has a camera.
 };
 
+/// A time in which one quantity was valid, and beyond five sigmas.
+struct WrongStretch {
+  std::string_view quantity;
+  double from_s = 0;
+  double to_s = 0;
+};
+
 struct EstimatorSummary {
   std::string name;
   std::string type;
@@ -42,6 +49,10 @@ struct EstimatorSummary {
   Status trouble = Status::ok;
   std::string reason;
   bool diverged = false;
+  /// The quantities, as in `nees_QUANTITY`, whose errors are too large for their stated covariance.
+  std::vector<std::string> overconfident{};
+  std::vector<WrongStretch> longest_wrong{};  ///< For each quantity that has one.
+  std::string no_bound{};                     ///< Why its bounds are withheld, if they are.
 };
 
 struct RunSummary {
@@ -64,6 +75,8 @@ class RunObserver {
   /// heading count from the start. `true_distance_m` is the integral of level forward speed, or NaN.
   virtual void estimate(std::size_t /*estimator*/, const Estimate& /*estimate*/, const TruthState* /*truth*/,
                         double /*true_distance_m*/) {}
+  /// More of an estimator's map: cells as it finishes them, and at the end of the run those it still holds.
+  virtual void map_cells(std::size_t /*estimator*/, std::span<const GroundCell> /*cells*/) {}
 };
 
 }  // namespace lobula

@@ -3,7 +3,7 @@
 #include <array>
 #include <cmath>
 
-#include "lobula/tools/run/run_types.hpp"
+#include "lobula/tools/run/consistency.hpp"
 
 namespace lobula {
 
@@ -14,7 +14,8 @@ class Scorecard {
 
   /// `scored` is false while the estimator is given time to settle. `truth` is as RunObserver has it.
   void add(const Estimate& estimate, bool scored, const TruthState* truth, double true_distance_m);
-  EstimatorSummary summary() const;
+  /// The last estimate stands until `end_time_s`.
+  EstimatorSummary summary(double end_time_s) const;
 
  private:
   /// A mean that passes over what is unknown.
@@ -38,7 +39,19 @@ class Scorecard {
     double final_error_pct = kNan;
   };
 
+  /// How long estimates stood, each until the next.
+  struct TimeShare {
+    double since_s = kNan;  ///< NaN while the estimate that stands cannot be judged.
+    bool is_wrong = false;
+    double judged_s = 0;
+    double wrong_s = 0;
+
+    void end_at(double time_s);
+  };
+
   void add_errors(const Estimate& estimate, const TruthState& truth);
+  void add_consistency(const Estimate& estimate, const TruthState* truth, double true_distance_m);
+  void report_consistency(double end_time_s, EstimatorSummary& summary) const;
 
   EstimatorLayout estimator_;
   bool has_truth_;
@@ -53,6 +66,10 @@ class Scorecard {
   Mean tilt_rad2_;
   Mean heading_rad2_;
   Mean nees_;
+  std::array<ConsistencyScore, 7> consistency_;  ///< By quantity, with the attitude as tilt and heading.
+  TimeShare time_;
+  bool states_no_spread_ = true;
+  bool was_valid_ = false;
   double distance_error_pct_ = kNan;
   double position_error_m_ = kNan;
   std::vector<ChannelScore> channels_;

@@ -6,12 +6,16 @@
 #include <cmath>
 #include <numeric>
 
+#include "lobula/tools/run/consistency.hpp"
+
 namespace lobula::study {
 namespace {
 
 constexpr std::size_t kWorstRunsListed = 5;
 constexpr std::size_t kMaxComparisons = 60;
 constexpr std::size_t kMaxMapCells = 10'000;
+// With enough runs any interval excludes 1, so a tenth either way in the standard deviation is let pass.
+constexpr double kNeesTolerance = 1.21;
 
 Histogram histogram_of(const std::vector<double>& sorted) {
   if (sorted.empty() || sorted.front() == sorted.back()) return {};
@@ -252,6 +256,27 @@ class Analyst {
   const RunTable& table_;
 };
 
+/// Student's interval misses overconfidence that lies in a few runs, and can be narrow by chance if there are
+/// few. A run is worth at least one draw, which gives a limit that has neither fault.
+std::string_view verdict_on_quantity(const MetricFindings& nees, std::size_t group_size) {
+  constexpr double kFewRuns = 10;
+  const double runs = std::ceil(static_cast<double>(nees.count) / static_cast<double>(group_size));
+  if (nees.mean.value > kNeesTolerance * honest_nees_limit(runs)) return "overconfident";
+  return runs < kFewRuns ? "unknown" : consistency_of(nees.mean);
+}
+
+std::vector<QuantityConsistency> consistency_by_quantity(const Findings& findings, const Plan& plan) {
+  constexpr std::string_view kPrefix = "nees_";
+  std::vector<QuantityConsistency> all;
+  for (const MetricFindings& metric : findings.metrics) {
+    const std::string measure = measure_of(metric.name);
+    if (!measure.starts_with(kPrefix) || metric.count == 0) continue;
+    all.push_back({owner_of(metric.name), measure.substr(kPrefix.size()), metric.mean,
+                   verdict_on_quantity(metric, plan.group_size())});
+  }
+  return all;
+}
+
 std::vector<std::size_t> sample_of_runs(const Study& study) {
   const std::size_t runs = study.plan().runs();
   const std::size_t columns = study.plan().inputs().size() + study.metrics().all().size();
@@ -287,6 +312,7 @@ Findings analyse(const Study& study, const Results& results) {
   }
   for (const Tally::Failure& failure : tally.first_failures)
     findings.failures.push_back({failure.run, tally.statuses[failure.run], kNan, failure.detail});
+  findings.consistency = consistency_by_quantity(findings, study.plan());
   analyst.add_chances(findings);
   findings.comparisons = analyst.comparisons();
   findings.envelopes = study.trace_layout().envelopes(tally.traces);
@@ -303,11 +329,10 @@ Findings analyse(const Study& study, const Results& results) {
 }
 
 const char* consistency_of(const Interval& nees) {
-  // With enough runs any interval excludes 1, so a tenth either way in the standard deviation is let pass.
-  constexpr double kTolerance = 1.21;
-  if (nees.low > kTolerance) return "overconfident";
-  if (nees.high < 1 / kTolerance) return "cautious";
-  return nees.low > 1 / square(kTolerance) && nees.high < square(kTolerance) ? "consistent" : "unknown";
+  if (nees.low > kNeesTolerance) return "overconfident";
+  if (nees.high < 1 / kNeesTolerance) return "cautious";
+  return nees.low > 1 / square(kNeesTolerance) && nees.high < square(kNeesTolerance) ? "consistent"
+                                                                                     : "unknown";
 }
 
 std::vector<std::string> factor_names(const Plan& plan) {

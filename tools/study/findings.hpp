@@ -57,8 +57,17 @@ struct Comparison {
   Interval first_better;  ///< The share of runs; a tie counts half.
 };
 
+/// Whether one estimator's covariance fits its errors in one quantity.
+struct QuantityConsistency {
+  std::string estimator;
+  std::string quantity;
+  Interval nees;
+  std::string_view verdict;  ///< One of the words of `consistency_of`.
+};
+
 struct Findings {
   std::vector<MetricFindings> metrics;
+  std::vector<QuantityConsistency> consistency;
   std::vector<Interval> chances;  ///< Of meeting each requirement.
   Interval chance_of_all;
   std::vector<Comparison> comparisons;

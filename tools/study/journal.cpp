@@ -50,6 +50,14 @@ void Journal::check(const std::string& folder, const Identity& identity) {
                        : "it belongs to another scenario, seed or set of runs");
 }
 
+bool Journal::is_of_first_release(const std::string& folder, const Identity& identity) {
+  const std::string expected = journal_header({identity.scenario_in_first_release, identity.files});
+  std::ifstream file(std::filesystem::path(folder) / kJournalName, std::ios::binary);
+  std::string found;
+  read_more(file, expected.size(), found);
+  return found == expected;
+}
+
 Journal::Journal(const std::string& folder, const Identity& identity,
                  const std::function<void(const RunRecord&)>& replay) {
   const std::string path = (std::filesystem::path(folder) / kJournalName).string();

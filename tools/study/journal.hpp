@@ -15,6 +15,8 @@ class Journal {
  public:
   /// Throws InputError unless the folder has no results, or those of this same study.
   static void check(const std::string& folder, const Identity& identity);
+  /// Whether the folder holds this study with only the metrics that release 1 had.
+  static bool is_of_first_release(const std::string& folder, const Identity& identity);
 
   /// Gives `replay` the records that are there, and drops a damaged end. Call `check` first.
   Journal(const std::string& folder, const Identity& identity,

@@ -62,6 +62,10 @@ class Summariser {
       json["consistency"][owner_of(metric.name)] = {{"nees", json_of(metric.mean)},
                                                     {"verdict", consistency_of(metric.mean)}};
     }
+    for (const QuantityConsistency& one : findings.consistency) {
+      json["consistency"][one.estimator]["quantities"][one.quantity] = {{"nees", json_of(one.nees)},
+                                                                        {"verdict", one.verdict}};
+    }
     json["failures"] = listed(findings.failures);
     for (const MetricFindings& metric : findings.metrics) json["metrics"][metric.name] = figures(metric);
     return json;

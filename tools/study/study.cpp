@@ -39,6 +39,12 @@ void keep_given(Node& resolved, const Node& given) {
   for (Node& item : resolved.items) keep_given(item, *given.find(item.key));
 }
 
+/// A journal holds its metrics by position, so every metric that is added later has to be named here.
+bool is_in_first_release(const std::string& metric) {
+  const std::string measure = measure_of(metric);
+  return !measure.starts_with("nees_") && measure != "wrong_while_valid_fraction";
+}
+
 std::uint64_t checksum_of_files(const std::vector<std::string>& paths) {
   std::uint64_t sum = checksum("");
   std::string block(std::size_t{1} << 16U, '\0');
@@ -194,8 +200,22 @@ Identity Study::identity() const {
                                  plan_.runs(), options_.levels, trace_layout_.size());
   for (const Input& input : plan_.inputs())
     text += fmt::format("{}: {}\n", fmt::join(input.keys(), " "), input.describe());
-  for (const std::string& name : metrics_.all()) text += name + "\n";
-  return {checksum(text), checksum_of_files(paths)};
+  std::string first_text = text;
+  for (const std::string& name : metrics_.all()) {
+    text += name + "\n";
+    if (is_in_first_release(name)) first_text += name + "\n";
+  }
+  return {checksum(text), checksum_of_files(paths), checksum(first_text)};
+}
+
+Identity Study::keep_first_release_metrics(Identity identity) {
+  for (const std::string& name : options_.metrics) {
+    if (is_in_first_release(name)) continue;
+    throw InputError(fmt::format("cannot resume: the runs so far were flown by a version without {}", name));
+  }
+  metrics_.keep_if(is_in_first_release);
+  identity.scenario = identity.scenario_in_first_release;
+  return identity;
 }
 
 }  // namespace lobula::study

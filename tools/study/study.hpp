@@ -24,10 +24,11 @@ struct StudyOptions {
   void declare(Parameters& parameters);
 };
 
-/// What a study's results depend on, as two checksums.
+/// What a study's results depend on, as checksums.
 struct Identity {
   std::uint64_t scenario = 0;
   std::uint64_t files = 0;
+  std::uint64_t scenario_in_first_release = 0;  ///< That had fewer metrics.
 };
 
 /// A checked study. It is constant, and any thread or rank can fly any of its runs.
@@ -50,6 +51,9 @@ class Study {
   RunRecord fly(std::size_t run, RunObserver* watcher = nullptr) const;
   /// Reads every input file through.
   Identity identity() const;
+  /// For a study that release 1 began, which goes on with the columns that it has. Call it before any run.
+  /// Returns the identity that it then has; throws InputError if the study leads with a later metric.
+  Identity keep_first_release_metrics(Identity identity);
 
  private:
   Plan read_plan(const Document& document);

@@ -91,6 +91,12 @@ void MetricNames::add(const RunSummary& summary) {
   });
 }
 
+void MetricNames::keep_if(bool (*is_kept)(const std::string& name)) {
+  std::erase_if(names_, [&](const std::string& name) { return !is_kept(name); });
+  indices_.clear();
+  for (const std::string& name : names_) indices_.emplace(name, indices_.size());
+}
+
 std::optional<std::size_t> MetricNames::find(std::string_view name) const {
   const auto found = indices_.find(name);
   return found == indices_.end() ? std::nullopt : std::optional(found->second);

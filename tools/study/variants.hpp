@@ -33,6 +33,7 @@ class MetricNames {
  public:
   /// Adds those that are new.
   void add(const RunSummary& summary);
+  void keep_if(bool (*is_kept)(const std::string& name));
   const std::vector<std::string>& all() const { return names_; }
   std::optional<std::size_t> find(std::string_view name) const;
   /// Throws InputError, naming `place`, if there is no such metric.

@@ -107,11 +107,13 @@ std::string study_job(const Job& job, bool resume, const std::vector<std::string
   return until_interrupted([&](Brake& brake) {
     study::Cluster cluster;
     if (cluster.size() > 1) throw InputError("under mpirun, start a study through lobula.main()");
-    const study::Study whole(job.document);
-    const study::Identity identity = whole.identity();
+    study::Study whole(job.document);
+    study::Identity identity = whole.identity();
     const study::FolderLock lock(job.folder);
     std::vector<std::string> replaced{"summary.json", "report.html"};
     if (resume) {
+      if (study::Journal::is_of_first_release(job.folder, identity))
+        identity = whole.keep_first_release_metrics(identity);
       study::Journal::check(job.folder, identity);
     } else {
       replaced.insert(replaced.end(), {"runs.csv", "study.h5", kResolvedScenarioName, study::kJournalName});

@@ -3,7 +3,7 @@
 const SUMMARY = DATA.summary;
 const {start: START, best: BEST, unit: UNIT} = SUMMARY;
 const CASES = Object.keys(BEST.cases);
-const COST = SUMMARY.search === 'bound' ? 'Information bound' : 'Error in the search';
+const COST = SUMMARY.search === 'bound' ? 'Cost in the search' : 'Error in the search';
 const [START_COLOUR, BEST_COLOUR] = [colourOf(4), colourOf(0)];
 
 const settingText = (value) => (typeof value === 'string' ? value : formatNumber(value, 5));
@@ -82,7 +82,10 @@ function drawVariations(title, note, trials, ...extra) {
 function drawLandscape() {
   const part = section(
       PAGE, 'Around the best',
-      'What the search minimised, as one or two keys move and the others stay. A flat curve leaves you free to choose; a gap is outside the limits, a crash, or not observable.');
+      (SUMMARY.search === 'bound' ?
+           'The cost is the information bound of a plane along the whole planned flight. It ranks rigs, and is no limit on the error over uneven ground or where the height is barely observed. ' :
+           '') +
+          'What the search minimised, as one or two keys move and the others stay. A flat curve leaves you free to choose; a gap is outside the limits, a crash, or not observable.');
   const grid = columns(part, DATA.variables.length > 2 ? 3 : 2);
   // One scale for all, which a blind spot's huge error does not flatten.
   const [least, greatest] = rangeOf([BEST.search_cost, ...DATA.variables.flatMap(({costs}) => costs)]);

@@ -9,13 +9,14 @@ const OUTCOME_TONES = {
 };
 const METRIC_HINTS = new Map(Object.entries({
   nees: 'near 1 when the stated uncertainty is right',
+  wrong_while_valid_fraction: 'of the time: valid, but beyond five sigmas',
   height_bound_m: 'the least error that the noise allows',
   velocity_bound_mps: 'the least error that the noise allows',
   distance_error_pct: 'at the end of the run',
 }));
 
 // Metrics are grouped by their first word; others go where the empty one stands.
-const METRIC_ORDER = ['height', 'velocity', 'rate', 'distance', 'position', '', 'nees', 'valid'];
+const METRIC_ORDER = ['height', 'velocity', 'rate', 'distance', 'position', '', 'nees', 'wrong', 'valid'];
 const metricRank = (key) =>
     METRIC_ORDER.indexOf(METRIC_ORDER.find((word) => word === key.split('_')[0]) ?? '');
 
@@ -63,6 +64,13 @@ function causesCell({causes, rows}) {
               'div', `${percent(cause.rows / rows)} ${spoken(cause.status)}`, html('small', cause.reason)));
 }
 
+/** A NEES is marked where the run found it too large for chance. */
+function metricCell(key, metrics) {
+  const text = figureText(key, metrics.get(key));
+  const flagged = metrics.get('overconfident')?.some((quantity) => key === `nees_${quantity}`);
+  return flagged ? [text, ' ', badge('overconfident', 'bad')] : text;
+}
+
 /** A column for each estimator of each run, with those of one name together. */
 function metricsTable(parent, runs) {
   const entries = runs.flatMap(
@@ -92,8 +100,11 @@ function metricsTable(parent, runs) {
         .map(
             (key) => [
                 [figureLabel(key), METRIC_HINTS.has(key) ? html('small', METRIC_HINTS.get(key)) : null],
-                ...entries.map(({metrics}) => figureText(key, metrics.get(key))),
+                ...entries.map(({metrics}) => metricCell(key, metrics)),
   ]),
+    ...(entries.some(({metrics}) => metrics.has('no_bound')) ?
+            [['No bound, because', ...entries.map(({metrics}) => metrics.get('no_bound') ?? '–')]] :
+            []),
     ['Taken from truth', ...entries.map(aids)],
     [
       ['Invalid', html('small', 'over the whole run')], ...entries.map(({estimator}) => causesCell(estimator))

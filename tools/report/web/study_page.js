@@ -260,11 +260,17 @@ function drawEstimators() {
       PAGE, 'Estimators',
       'All estimators of a run get the same samples. NEES is the squared error over its stated variance: 1 if the covariance is right, and more if it is overconfident.');
   const tones = {consistent: 'good', overconfident: 'bad'};
-  table(
-      part, ['Estimator', 'Mean NEES', 'Covariance'],
-      verdicts.map(
-          ([name,
-            {nees, verdict}]) => [name, intervalText(nees), badge(verdict, tones[verdict] ?? 'caution')]));
+  const cell = (found) => found ?
+      [badge(found.verdict, tones[found.verdict] ?? 'caution'), html('small', intervalText(found.nees))] :
+      '–';
+  const quantities = new Set(verdicts.flatMap(([, entry]) => Object.keys(entry.quantities ?? {})));
+  table(part, ['Mean NEES', ...verdicts.map(([name]) => name)], [
+    ['Height, velocity and rate together', ...verdicts.map(([, entry]) => cell(entry))],
+    ...[...quantities].map(
+        (quantity) =>
+            [describeKey(quantity).label,
+             ...verdicts.map(([, entry]) => cell(entry.quantities?.[quantity]))]),
+  ]);
   if (SUMMARY.comparisons.length) {
     table(
         part, ['First', 'Second', 'Size of error, first less second', 'First is better in', 'Runs'],
