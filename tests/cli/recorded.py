@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import h5py
+import numpy as np
+
 
 def every_sensor() -> dict[str, Any]:
     """The front camera sees the horizon, and the chip's samples come late and unevenly."""
@@ -40,3 +43,26 @@ def every_sensor() -> dict[str, Any]:
             "fused": {"type": "flow_inertial", "sensors": ["chip", "imu", "sonar"]},
         },
     }
+
+
+def add_map(path, estimator: str, ground, cell_m: float, reach_m: float) -> np.ndarray:
+    """Gives a stored estimator a map of `ground(x, y)`, which is in world axes, around the true path.
+
+    Every place comes twice, and is 1 m too high the first time. Returns the rows.
+    """
+    with h5py.File(path, "r+") as file:
+        world = file["truth/position_m"][:]
+        w, x, y, z = file["truth/quaternion_wxyz"][0]
+        heading = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+        low, high = world.min(axis=0) - reach_m, world.max(axis=0) + reach_m
+        east, north = (
+            grid.ravel() for grid in np.mgrid[low[0] : high[0] : cell_m, low[1] : high[1] : cell_m]
+        )
+        own = (east - world[0, 0] + 1j * (north - world[0, 1])) * np.exp(-1j * heading)
+        cells = np.c_[own.real, own.imag, ground(east, north) - world[0, 2], np.full(len(east), 0.01)]
+        rows = np.vstack([cells + np.array([0, 0, 1, 0]), cells])
+        group = file["estimates"][estimator]
+        group.pop("map", None)
+        for name, column in zip(("x_m", "y_m", "elevation_m", "sigma_m"), rows.T, strict=True):
+            group.create_dataset(f"map/{name}", data=column).attrs["unit"] = "m"
+    return rows

@@ -1,12 +1,14 @@
 """report.html in a browser, and `lobula report`."""
 
+import json
 import re
 import shutil
 
 import h5py
 import numpy as np
+import pytest
 from browser import inspect_page
-from recorded import every_sensor
+from recorded import add_map, every_sensor
 
 
 def plots_titled(page, title):
@@ -139,3 +141,34 @@ def test_mistakes_are_named_and_lose_nothing(lobula, tmp_path):
         del file["estimates/joint/velocity_covariance"]
         file["estimates/joint/velocity_covariance"] = np.zeros((40, 2))
     assert "velocity_covariance: has 2 numbers in a row" in lobula("report", path, status=2).stderr
+
+
+def test_a_map_lies_on_the_true_ground_and_is_exported(lobula):
+    slope = np.tan(np.radians(10))
+    results = lobula.run(every_sensor(), sets={"terrain": {"type": "plane", "slope_deg": 10}})
+    rows = add_map(results.folder / "run.h5", "fused", lambda east, _: slope * east, cell_m=0.04, reach_m=1)
+    lobula("report", results.folder)
+    page = inspect_page(results.folder / "report.html")
+
+    mapped, true = (plots_titled(page, title)[0] for title in ("Mapped by fused", "True ground"))
+    assert mapped["marks"] == true["marks"] == ["heat", "line"]
+    assert mapped["labels"] == true["labels"]  # The axes and the colour bar.
+    data = json.loads(re.search('id="data">(.*?)</script>', (results.folder / "report.html").read_text())[1])
+    fused = data["runs"][0]["estimators"][2]
+    picture = fused["map"]
+    elevation = np.array(picture["elevation"], dtype=float).reshape(-1, len(picture["x"]))
+    assert np.isfinite(elevation).mean() > 0.9
+    assert np.nanmax(abs(elevation - slope * np.array(picture["x"]))) < 0.01
+    profile = plots_titled(page, "The map under the path")[0]
+    assert profile["marks"] == ["band", "line", "line", "line"]
+    readings = dict(text.split(": ") for text in profile["hover"][1:])
+    stored, ground = (float(readings[name].split()[0]) for name in ("map, with drift", "true ground"))
+    time_s = float(profile["hover"][0].split()[1])
+    believed_east = np.interp(time_s, fused["time"], np.array(fused["path"]["x"], dtype=float))
+    true_east = np.interp(time_s, results.read("truth/time_s"), results.read("truth/position_m")[:, 0])
+    assert (stored, ground) == pytest.approx((slope * believed_east, slope * true_east), abs=0.01)
+
+    lobula("export", results.folder, "--only", "csv")
+    table = results.folder / "export" / "csv" / "maps" / "fused.csv"
+    assert table.read_text().startswith("x_m,y_m,elevation_m,sigma_m\n")
+    np.testing.assert_array_equal(np.loadtxt(table, delimiter=",", skiprows=1), rows)

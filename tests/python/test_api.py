@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import threading
 import time
 from pathlib import Path
 
+import h5py
 import lobula
 import numpy as np
 import pytest
@@ -250,3 +252,14 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     for block in blocks:
         exec(block.split("```")[0], names)
     assert len(blocks) >= 4 and names["estimates"]["valid"].any()
+
+
+def test_a_stored_map_is_a_table(starter, tmp_path):
+    path = shutil.copy(starter.changed({"duration_s": 1}).run(tmp_path / "run").folder / "run.h5", tmp_path)
+    with h5py.File(path, "r+") as file:
+        for group in file["estimates"].values():
+            group.pop("map", None)
+        file["estimates/fused/map/elevation_m"] = [1.0, 2.0]
+        file["estimates/no_lidar/map"] = [3.0]  # A channel of that name is no map.
+    maps = lobula.Run(path).maps
+    assert {name: list(cells.elevation_m) for name, cells in maps.items()} == {"fused": [1, 2]}

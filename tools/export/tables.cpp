@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <fstream>
@@ -102,6 +102,21 @@ void write_csv(const hdf5::Node& group, const std::filesystem::path& path) {
   file.finish();
 }
 
+void write_map_csv(const hdf5::Node& map, const std::filesystem::path& path) {
+  std::vector<CsvColumns> columns;
+  columns.reserve(kMapDatasets.size());
+  for (const char* name : kMapDatasets) columns.push_back({{map, name}, 1, false, {}});
+  LineFile file(path);
+  file.add(fmt::format("{}", fmt::join(kMapDatasets, ",")));
+  std::string line;
+  for (std::size_t row = 0; row < columns.front().values.rows(); ++row) {
+    line.clear();
+    for (CsvColumns& column : columns) column.append(row, 0, line);
+    file.add(std::string_view(line).substr(1));
+  }
+  file.finish();
+}
+
 /// Returns the count of files: none without a position. `prefix` is that of the datasets' names.
 std::size_t write_tum(const hdf5::Node& group, const std::string& prefix, const std::filesystem::path& path) {
   if (!group.has(prefix + "position_m")) return 0;
@@ -130,9 +145,15 @@ std::size_t export_csv(const RunFile& run, const std::filesystem::path& folder) 
   if (has_truth) write_csv(run.root.child("truth"), folder / "truth.csv");
   for (const hdf5::Node& group : run.sensors)
     write_csv(group, folder / "sensors" / (file_name_of(group) + ".csv"));
-  for (const hdf5::Node& group : run.estimators)
+  std::size_t maps = 0;
+  for (const hdf5::Node& group : run.estimators) {
     write_csv(group, folder / "estimates" / (file_name_of(group) + ".csv"));
-  return (has_truth ? 1 : 0) + run.sensors.size() + run.estimators.size();
+    if (const std::optional<hdf5::Node> map = map_of(group)) {
+      write_map_csv(*map, folder / "maps" / (file_name_of(group) + ".csv"));
+      ++maps;
+    }
+  }
+  return (has_truth ? 1 : 0) + run.sensors.size() + run.estimators.size() + maps;
 }
 
 std::size_t export_tum(const RunFile& run, const std::filesystem::path& folder) {

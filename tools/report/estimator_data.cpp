@@ -78,10 +78,8 @@ std::optional<Eigen::Isometry3d> world_from_start(const hdf5::Node& group, Truth
   return std::nullopt;
 }
 
-PageJson path_data(const hdf5::Node& group, TruthReader* world_truth, const PageBudget& budget) {
-  std::optional<Eigen::Isometry3d> placement;
-  if (world_truth != nullptr) placement = world_from_start(group, *world_truth);
-  const Eigen::Isometry3d map_from_start = placement.value_or(Eigen::Isometry3d::Identity());
+PageJson path_data(const hdf5::Node& group, const Eigen::Isometry3d& map_from_start,
+                   const PageBudget& budget) {
   Column position(group, "position_m", 3);
   const auto series = thin(
       position.rows(), budget.series_points, {Keep::ends, Keep::ends}, [&](std::size_t row, auto values) {
@@ -132,10 +130,15 @@ PageJson estimator_data(const hdf5::Node& group, TruthReader* world_truth, const
                 {"time", time_series(group, budget)}, {"quantities", PageJson::object()},
                 {"channels", PageJson::array()}};
   add_validity(data, group, budget);
+  const auto placement = world_truth != nullptr ? world_from_start(group, *world_truth) : std::nullopt;
+  const Eigen::Isometry3d page_from_start = placement.value_or(Eigen::Isometry3d::Identity());
+  data["inWorld"] = placement.has_value();
+  if (const std::optional<hdf5::Node> map = map_of(group))
+    data["map"] = map_data(group, *map, page_from_start, placement ? world_truth : nullptr, budget);
   for (const QuantityFormat& format : kQuantityFormats) {
     if (!group.has(format.dataset) || !group.has(format.covariance())) continue;
     data["quantities"][format.name] = quantity_data(group, format, budget);
-    if (format.quantity == Quantity::position) data["path"] = path_data(group, world_truth, budget);
+    if (format.quantity == Quantity::position) data["path"] = path_data(group, page_from_start, budget);
   }
   for (const std::string& channel : group.texts("channels")) {
     data["channels"].push_back(dataset_series(group, channel, budget));

@@ -16,6 +16,7 @@ struct PageBudget {
   std::size_t series_points;
   std::size_t arrows_per_camera;  ///< In all of its frames together.
   std::size_t terrain_stride;
+  Eigen::AlignedBox2d ground_area_m{};  ///< What the picture of the true ground covers; empty without one.
 };
 
 /// Numbers that are not finite become null, and bytes that are not UTF-8 are replaced.
@@ -32,6 +33,11 @@ PageJson sensor_data(const hdf5::Node& group, const Sensor& sensor, const PageBu
 PageJson image_data(const hdf5::Node& group, const CameraSensor& camera);
 /// `world_truth` places the estimated path on the map; it is null if the run has no truth.
 PageJson estimator_data(const hdf5::Node& group, TruthReader* world_truth, const PageBudget& budget);
+
+/// A picture of an estimator's `map`, and its profile under the estimated path. `world_truth` is null unless
+/// the page's frame is the world's.
+PageJson map_data(const hdf5::Node& group, const hdf5::Node& map, const Eigen::Isometry3d& page_from_start,
+                  TruthReader* world_truth, const PageBudget& budget);
 
 bool is_camera(const Sensor& sensor);
 

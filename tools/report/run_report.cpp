@@ -80,6 +80,12 @@ PageJson terrain_data(const hdf5::Node& group, const PageBudget& budget) {
   return {{"x", rounded(x_m)}, {"y", rounded(y_m)}, {"elevation", rounded(elevation_m)}};
 }
 
+Eigen::AlignedBox2d area_of_terrain(const hdf5::Node& group) {
+  hdf5::ColumnReader<double> east(group, "x_m");
+  hdf5::ColumnReader<double> north(group, "y_m");
+  return {Vector2d(east[0], north[0]), Vector2d(east[east.rows() - 1], north[north.rows() - 1])};
+}
+
 PageJson summary_data(const RunFile& file) {
   flight_in_summary(file.summary, file.root.file_path());  // Refuses one that is damaged.
   PageJson summary = PageJson::parse(file.summary);
@@ -89,7 +95,7 @@ PageJson summary_data(const RunFile& file) {
 
 PageJson run_data(const std::string& path, const std::string& name, std::size_t runs) {
   const RunFile file(path);
-  const PageBudget budget = budget_for(file, runs);
+  PageBudget budget = budget_for(file, runs);
   PageJson run{{"name", name},
                {"source", file.root.text("source")},
                {"scenario", file.root.text("scenario")},
@@ -103,6 +109,7 @@ PageJson run_data(const std::string& path, const std::string& name, std::size_t 
   if (file.root.has("truth")) run["truth"] = truth_data(truth.emplace(file.root.child("truth")), budget);
   if (file.root.has("terrain") && !file.summary.empty()) {
     run["terrain"] = terrain_data(file.root.child("terrain"), budget);
+    budget.ground_area_m = area_of_terrain(file.root.child("terrain"));
   }
   for (std::size_t index = 0; index < file.sensors.size(); ++index) {
     run["sensors"].push_back(sensor_data(file.sensors[index], file.rig.sensors[index], budget));
@@ -135,8 +142,8 @@ void write_run_report(const std::vector<std::string>& run_files, const std::stri
     data["runs"].push_back(run_data(run_files[index], names[index], names.size()));
   }
   std::string script;
-  for (const char* part : {"run_summary.js", "run_flight.js", "run_estimates.js", "run_sensors.js",
-                           "run_images.js", "run_page.js"}) {
+  for (const char* part : {"run_summary.js", "run_flight.js", "run_map.js", "run_estimates.js",
+                           "run_sensors.js", "run_images.js", "run_page.js"}) {
     script += web_file(part);
   }
   const std::string title = names.size() == 1 ? names.front() : fmt::format("{} runs compared", names.size());

@@ -109,6 +109,12 @@ class Run(_Results):
         self.truth = Table(*([self._file["truth"]] if "truth" in self._file else []))
         """Empty if the source had none."""
         self.estimates = {name: Table(group) for name, group in self._named("estimates")}
+        self.maps = {
+            name: Table(group["map"])
+            for name, group in self._named("estimates")
+            if isinstance(group.get("map"), h5py.Group)
+        }
+        """The cells of the ground, for each estimator that maps it."""
         self.sensors = {name: Table(group) for name, group in self._named("sensors")}
         for name, group in self._named("sensors"):
             if "frames" in group:

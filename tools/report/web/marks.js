@@ -50,7 +50,7 @@ function probePoints(xs, ys, label, describe) {
 /**
  * A line with gaps where values are missing. With `describe(index)` it is a path, and x need not increase.
  */
-function lineMark({x: xs, y: ys, label, colour = colourOf(0), width = 1.4, dashed = false, describe}) {
+function lineMark({x: xs, y: ys, label, colour = colourOf(0), width = 1.4, dashed = false, describe, halo}) {
   return {
     kind: 'line',
     label,
@@ -63,6 +63,7 @@ function lineMark({x: xs, y: ys, label, colour = colourOf(0), width = 1.4, dashe
       const d = unbrokenRuns(xs, ys)
                     .map((run) => `M${run.map(point).join('L')}${run.length === 1 ? 'h1' : ''}`)
                     .join('');
+      if (halo) svg(group, 'path', {d, fill: 'none', stroke: '#fff', 'stroke-width': width + 2});
       svg(group, 'path', {
         d,
         fill: 'none',
@@ -198,8 +199,8 @@ function hillShade(values, width) {
 }
 
 /** Cells around evenly spaced, increasing `x` and `y`; `values` runs along x first. `relief` adds shading. */
-function heatMark({x: xs, y: ys, values, label, unit, ramp = RAMPS.viridis, relief = false}) {
-  const range = padRange(rangeOf(values), 0);
+function heatMark({x: xs, y: ys, values, label, unit, ramp = RAMPS.viridis, relief = false, range: given}) {
+  const range = padRange(given ?? rangeOf(values), 0);
   const edges = (centres) => {
     const half = (centres.at(-1) - centres[0]) / (centres.length - 1) / 2 || 0.5;
     return [centres[0] - half, centres.at(-1) + half];

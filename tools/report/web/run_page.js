@@ -4,6 +4,7 @@ function drawRun(parent, run) {
   drawOutcome(parent, run);
   drawMetrics(parent, run);
   drawFlight(parent, run);
+  drawGroundMaps(parent, run);
   const rig =
       section(parent, 'Rig', 'Mounts and fields of view in body axes, as the estimators are told them.');
   drawRig(rig, run.rig);
