@@ -8,8 +8,9 @@
 
 #include "lobula/hw/devices/clocks.hpp"
 #include "lobula/hw/devices/types.hpp"
-#include "lobula/hw/logs/mapping.hpp"
+#include "lobula/hw/logs/conventions.hpp"
 #include "lobula/hw/mavlink/frame.hpp"
+#include "lobula/hw/mavlink/senders.hpp"
 
 namespace lobula {
 namespace {
@@ -57,7 +58,12 @@ std::optional<ReadingData> distance_in(const Message& message, const Sensor& sen
 
 std::optional<ReadingData> from_autopilot(const Message& message, const Sensor& sensor) {
   const std::string& name = message.layout().name;
-  if (sensor.as<FlowSensor>() != nullptr) return from_px4flow(message, sensor);
+  if (sensor.as<FlowSensor>() != nullptr) {
+    if (name != "OPTICAL_FLOW") return from_px4flow(message, sensor);
+    // ArduPilot's newest sample, and no mean since its last message.
+    return PointFlowReading{
+        {message.get("flow_rate_x"), message.get("flow_rate_y")}, message.get("quality") / 255, 0};
+  }
   if (sensor.as<RangeSensor>() != nullptr)
     return name == "DISTANCE_SENSOR" ? distance_in(message, sensor) : std::nullopt;
   // RAW_IMU is taken as ArduPilot scales it.
@@ -72,6 +78,7 @@ struct MavlinkDeviceOptions : SerialDeviceOptions {
 
   MavlinkDeviceOptions() : SerialDeviceOptions(115200) {}
   virtual std::optional<ReadingData> convert(const Message& message, const Sensor& sensor) const = 0;
+  virtual bool hears_autopilot() const { return false; }
   bool is_shared() const override { return true; }
   std::unique_ptr<Device> open(std::span<const DeviceFeed> feeds) const override;
 };
@@ -90,14 +97,25 @@ class Subscription {
     const auto has = [&](const char* field) { return message.layout().find(field) != nullptr; };
     const double instance = has("id") ? message.get("id") : has("sensor_id") ? message.get("sensor_id") : 0;
     if (instance != options_->instance.value_or(instance)) return;
+    const bool is_autopilots = header.component == mavlink::kAutopilotComponent;
+    const bool has_rates = message.layout().name == "OPTICAL_FLOW";
+    auto* flow = std::get_if<PointFlowReading>(&*data);
+    // MAVLink 1 lacks the rates, and most sensors leave them at zero.
+    if (has_rates && (header.version == mavlink::Version::v1 ||
+                      (!origin_ && !is_autopilots && flow->flow_radps.isZero(0))))
+      return;
     const Origin origin{header.system, header.component, message.layout().id,
                         static_cast<std::uint32_t>(instance)};
     if (origin != origin_.value_or(origin)) return;
     origin_ = origin;
+    if (flow != nullptr && is_autopilots && options_->hears_autopilot())
+      flow->flow_radps = sensor_from_body_flow(feed_.sensor.mount) * flow->flow_radps;
 
     // A PX4Flow counts microseconds in 32 bits, whatever the field's width. The milliseconds of other senders
     // wrap at a multiple of that.
-    const double stamp_us = has("time_usec") ? message.get("time_usec") : 1e3 * message.get("time_boot_ms");
+    double stamp_us = has("time_usec") ? message.get("time_usec") : 1e3 * message.get("time_boot_ms");
+    if (has_rates && stamp_us != 0) stamp_us = flow_stamp_us(stamp_us);
+    if (std::isnan(stamp_us)) return;
     const auto time_s =
         stamp_us == 0 ? arrival_s : clock_.host_time_of(1e-6 * std::fmod(stamp_us, 0x1p32), arrival_s);
     if (time_s) readings.push_back({feed_.index, *time_s, std::move(*data)});
@@ -106,9 +124,19 @@ class Subscription {
  private:
   using Origin = std::array<std::uint32_t, 4>;
 
+  /// NaN until two stamps have shown their unit.
+  double flow_stamp_us(double stamp) {
+    const double step = stamp - std::exchange(last_flow_stamp_, stamp);
+    if (step > 0) least_flow_step_ = std::fmin(least_flow_step_, step);
+    if (std::isnan(least_flow_step_)) return kNan;
+    return mavlink::flow_step_is_in_ms(least_flow_step_) ? 1e3 * stamp : stamp;
+  }
+
   DeviceFeed feed_;
   const MavlinkDeviceOptions* options_;
   std::optional<Origin> origin_;
+  double last_flow_stamp_ = kNan;
+  double least_flow_step_ = kNan;
   DeviceClock clock_{1e-6 * 0x1p32};
 };
 
@@ -181,10 +209,12 @@ struct AutopilotDeviceOptions final : MavlinkDeviceOptions {
   std::optional<ReadingData> convert(const Message& message, const Sensor& sensor) const override {
     return from_autopilot(message, sensor);
   }
+  bool hears_autopilot() const override { return true; }
   std::string advice_on_silence(const Sensor& sensor) const override {
-    const char* wanted = sensor.as<ImuSensor>() != nullptr    ? "HIGHRES_IMU, SCALED_IMU or RAW_IMU"
-                         : sensor.as<FlowSensor>() != nullptr ? "OPTICAL_FLOW_RAD"
-                                                              : "DISTANCE_SENSOR, for this direction,";
+    const char* wanted = sensor.as<ImuSensor>() != nullptr ? "HIGHRES_IMU, SCALED_IMU or RAW_IMU"
+                         : sensor.as<FlowSensor>() != nullptr
+                             ? "OPTICAL_FLOW_RAD, or OPTICAL_FLOW over MAVLink 2,"
+                             : "DISTANCE_SENSOR, for this direction,";
     return fmt::format("Set the autopilot to stream {} on this port at {} baud", wanted, port.baud);
   }
 };

@@ -48,8 +48,8 @@ std::optional<Sample> SampleMaker::make(DeviceReading reading, double origin_s) 
 
 FlowSample SampleMaker::flow_sample(const PointFlowReading& reading) {
   const Vector2d flow_radps = flow_correction_ * reading.flow_radps;
-  const bool sound =
-      flow_radps.norm() < kAbsurdRateRadps && reading.interval_s > 0 && reading.interval_s < kAbsurdIntervalS;
+  const bool sound = flow_radps.norm() < kAbsurdRateRadps && reading.interval_s >= 0 &&
+                     reading.interval_s < kAbsurdIntervalS;
   if (reading.quality > 0 && !sound) ++rejected_;
   const bool valid = reading.quality > 0 && sound;
   field_.x[0] = static_cast<float>(valid ? flow_radps.x() : kNan);

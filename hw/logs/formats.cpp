@@ -20,7 +20,9 @@ bool read_if_binary_log(std::string_view bytes, Recording& recording) {
     read_ulog(bytes, recording);
   } else if (is_usd_log(bytes)) {
     read_usd_log(bytes, recording);
-  } else if (is_tlog(bytes)) {
+  } else if (is_dataflash(bytes)) {
+    read_dataflash(bytes, recording);
+  } else if (is_tlog(bytes) && !is_bare_mavlink(bytes)) {
     read_tlog(bytes, recording);
   } else {
     return false;
@@ -34,7 +36,7 @@ std::string text_of_log(std::string bytes, const std::string& place) {
   } catch (const InputError& error) {
     throw InputError(fmt::format(
         "{}\nA recorded flight is a run.h5, a text table, a zip or folder of tables, a Crazyflie uSD log, a "
-        "PX4 ULog or a MAVLink .tlog.",
+        "PX4 ULog, an ArduPilot DataFlash log or a MAVLink .tlog.",
         error.what()));
   }
 }
@@ -42,7 +44,12 @@ std::string text_of_log(std::string bytes, const std::string& place) {
 /// `place` is the file's name in messages.
 void read_log_file(NamedBytes file, const std::string& place, Recording& recording) {
   if (read_if_binary_log(file.bytes, recording)) return;
+  refuse_other_format(file.bytes, place);
   const std::string text = text_of_log(std::move(file.bytes), place);
+  if (is_dataflash_text(text)) {
+    read_dataflash_text(text, recording);
+    return;
+  }
   if (is_nmea(text)) {
     throw InputError(place + ": NMEA holds no flow. Name it as log.truth.file beside a recorded flight.");
   }
@@ -143,6 +150,7 @@ Recording read_recording(const std::string& path) {
   if (fs::is_directory(path, error)) {
     read_members(files_in_folder(path), recording);
   } else if (std::string bytes = read_bytes(path); is_zip(bytes)) {
+    refuse_other_format(bytes, path);
     read_members(unpack_zip(path), recording);
   } else {
     read_log_file({path, std::move(bytes)}, path, recording);

@@ -21,10 +21,23 @@ void read_usd_log(std::string_view bytes, Recording& recording);
 /// PX4's ULog.
 bool is_ulog(std::string_view bytes);
 void read_ulog(std::string_view bytes, Recording& recording);
+/// When a PX4 message was measured, which may be well before it was published.
+double px4_sample_time_s(double timestamp_us, double timestamp_sample_us);
+
+/// ArduPilot's DataFlash log, as it is written (.bin) and as ground stations turn it into text (.log).
+bool is_dataflash(std::string_view bytes);
+void read_dataflash(std::string_view bytes, Recording& recording);
+bool is_dataflash_text(std::string_view text);
+void read_dataflash_text(std::string_view text, Recording& recording);
 
 /// A ground station's telemetry log: MAVLink frames, each after the time of its arrival.
 bool is_tlog(std::string_view bytes);
 void read_tlog(std::string_view bytes, Recording& recording);
+/// MAVLink frames with nothing between them, as they pass over a wire.
+bool is_bare_mavlink(std::string_view bytes);
+
+/// Throws InputError, saying what the file is, if it is of a known format that is not read.
+void refuse_other_format(std::string_view bytes, const std::string& place);
 
 /// The CSV of mavlog, Adam Heinrich's PX4Flow logger: a MAVLink message a row.
 bool is_mavlog(const Table& table);

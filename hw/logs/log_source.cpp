@@ -1,6 +1,6 @@
 #include "lobula/hw/logs/log_source.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
@@ -9,6 +9,8 @@
 #include "lobula/files/text.hpp"
 #include "lobula/hw/logs/sensor_log.hpp"
 #include "lobula/hw/logs/truth_log.hpp"
+#include "lobula/hw/logs/usual_places.hpp"
+#include "lobula/hw/logs/vehicles.hpp"
 
 namespace lobula {
 namespace {
@@ -52,13 +54,14 @@ SourceReport report_on(const Recording& recording, const TrackReader::Faults& st
 
 class LogSource final : public Source {
  public:
-  LogSource(const Recording& recording, const Rig& rig, const LogMapping& mapping) {
+  LogSource(const Recording& recording, const Rig& rig, const LogMapping& mapping, bool takes_rates) {
     TrackReader reader(recording, mapping.time);
     ReadingFaults faults;
     for (std::size_t index = 0; index < rig.sensors.size(); ++index) {
       const Sensor& sensor = rig.sensors[index];
-      feeds_.push_back(
-          {sensor, read_sensor(reader, sensor, plan_sensor(recording, rig, index, mapping), faults)});
+      feeds_.push_back({sensor, read_sensor(reader, sensor, plan_sensor(recording, rig, index, mapping),
+                                            takes_rates, faults)});
+      origins_.emplace_back(sensor.name, feeds_.back().log.origin);
       if (const auto& readings = feeds_.back().log.readings; !readings.empty()) {
         span_.first_s = std::min(span_.first_s, readings.front().stamp_s);
         span_.last_s = std::max(span_.last_s, readings.back().stamp_s);
@@ -74,7 +77,13 @@ class LogSource final : public Source {
                                  : mapping.origin == LogMapping::Origin::log;
     span_.origin_s = keeps_times ? 0 : span_.first_s;
 
-    truth_.emplace(reader, mapping.truth, span_, faults.warnings);
+    const TruthMapping truth = with_usual_truth(mapping.truth, recording);
+    truth_.emplace(reader, truth, span_, faults.warnings);
+    if (truth.position.columns != mapping.truth.position.columns) {
+      const std::string& column = truth.position.columns.front();
+      origins_.emplace_back("truth", in_quotes(column.substr(0, column.rfind('/'))));
+    }
+    warn_of_rates(recording, faults.warnings);
     report_ = report_on(recording, reader.faults(), faults);
     batch_.samples.reserve(feeds_.size());
     batch_.true_range_m.resize(feeds_.size());
@@ -105,7 +114,22 @@ class LogSource final : public Source {
   double progress() const override { return progress_; }
   SourceReport report() const override { return report_; }
 
+  double rate_hz(std::size_t sensor) const { return feeds_[sensor].log.rate_hz; }
+  const LogOrigins& origins() const { return origins_; }
+
  private:
+  void warn_of_rates(const Recording& recording, std::vector<std::string>& warnings) const {
+    std::vector<std::string> changes;
+    for (const Feed& feed : feeds_) {
+      if (feed.log.rate_hz == feed.sensor.rate_hz) continue;
+      changes.push_back(fmt::format("{} is logged at {:g} Hz, not {:g}", in_quotes(feed.sensor.name),
+                                    feed.log.rate_hz, feed.sensor.rate_hz));
+    }
+    if (changes.empty()) return;
+    warnings.push_back(
+        fmt::format("{}: the log's rates replace the rig's: {}", recording.path, fmt::join(changes, "; ")));
+  }
+
   struct Feed {
     Sensor sensor;
     SensorLog log;
@@ -129,12 +153,21 @@ class LogSource final : public Source {
   };
 
   std::vector<Feed> feeds_;
+  LogOrigins origins_;
   TruthLog::Span span_{kInfinity, -kInfinity, 0};
   std::optional<TruthLog> truth_;
   SourceReport report_;
   Batch batch_;
   double progress_ = 0;
 };
+
+std::unique_ptr<LogSource> make_log_source(const std::string& path, const Rig& rig, const LogMapping& mapping,
+                                           bool takes_rates) {
+  check_sensor_names(mapping, rig);
+  Recording recording = read_recording(path);
+  keep_to_one_vehicle(recording, mapping);
+  return std::make_unique<LogSource>(recording, rig, mapping, takes_rates);
+}
 
 class MappedLogOptions final : public LogOptions {
  public:
@@ -151,8 +184,15 @@ class MappedLogOptions final : public LogOptions {
 }  // namespace
 
 std::unique_ptr<Source> open_log(const std::string& path, const Rig& rig, const LogMapping& mapping) {
-  check_sensor_names(mapping, rig);
-  return std::make_unique<LogSource>(read_recording(path), rig, mapping);
+  return make_log_source(path, rig, mapping, false);
+}
+
+FittedLog open_log_and_fit(const std::string& path, Rig& rig, const LogMapping& mapping) {
+  auto source = make_log_source(path, rig, mapping, mapping.rates == LogMapping::Rates::log);
+  for (std::size_t index = 0; index < rig.sensors.size(); ++index)
+    rig.sensors[index].rate_hz = source->rate_hz(index);
+  LogOrigins origins = source->origins();
+  return {std::move(source), std::move(origins)};
 }
 
 std::shared_ptr<LogOptions> LogOptions::make_default() { return std::make_shared<MappedLogOptions>(); }

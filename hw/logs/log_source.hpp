@@ -26,4 +26,15 @@ class LogOptions {
 /// As LogOptions::open, for a mapping that is made in code.
 std::unique_ptr<Source> open_log(const std::string& path, const Rig& rig, const LogMapping& mapping);
 
+/// For each sensor, and for truth: its name, and where in a log it was found.
+using LogOrigins = std::vector<std::pair<std::string, std::string>>;
+
+struct FittedLog {
+  std::unique_ptr<Source> source;
+  LogOrigins origins;
+};
+
+/// As `open_log`, and gives each sensor of the rig the rate at which it was logged.
+FittedLog open_log_and_fit(const std::string& path, Rig& rig, const LogMapping& mapping);
+
 }  // namespace lobula

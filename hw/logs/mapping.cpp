@@ -177,6 +177,10 @@ void LogMapping::declare(Parameters& parameters) {
     block.choice("origin", origin, {"auto", "log", "first_sample"},
                  "Where time starts. auto keeps a table's own times if they start within 100 s of zero.");
   });
+  parameters.choice("rates", rates, {"log", "rig"},
+                    "Whose rates hold where a sensor is logged at another than its rate_hz.");
+  parameters.integer("system_id", system_id,
+                     "The vehicle to read, of several in a .tlog; 0 for the one that has flow.", {0, 255});
   parameters.each("sensors", "By the rig's sensor names: where each one's data is.",
                   [&](const std::string& name, Parameters& block) { sensors[name].declare(block); });
   parameters.optional_group("truth", "What really happened, for scoring.",

@@ -100,9 +100,12 @@ struct TruthMapping {
 
 struct LogMapping {
   enum class Origin { automatic, log, first_sample };
+  enum class Rates { log, rig };
 
   ColumnMap time;  ///< Of tables. Its scale corrects the clock of any log.
   Origin origin = Origin::automatic;
+  Rates rates = Rates::log;
+  int system_id = 0;
   std::map<std::string, SensorMapping> sensors;
   TruthMapping truth;
 

@@ -13,6 +13,7 @@
 #include "lobula/hw/logs/formats.hpp"
 #include "lobula/hw/logs/timeline.hpp"
 #include "lobula/hw/mavlink/frame.hpp"
+#include "lobula/hw/mavlink/senders.hpp"
 
 namespace lobula {
 namespace {
@@ -44,6 +45,8 @@ class MessageCollector {
       if (const int instance = instances[std::get<0>(key)]++; instance > 0)
         name += fmt::format(":{}", instance);
       std::move(stream.records).move_into(recording, name);
+      recording.series.back().system = std::get<1>(key) / 0x100;
+      recording.series.back().component = std::get<1>(key) % 0x100;
     }
   }
 
@@ -80,6 +83,10 @@ class MessageCollector {
   void stamp_by_senders_clocks() {
     std::map<int, std::vector<double>> offsets_by_sender;
     for (auto& [key, stream] : streams_) {
+      if (mavlink::find_layout(std::get<0>(key))->name == "OPTICAL_FLOW" &&
+          mavlink::flow_step_is_in_ms(1e6 * typical_step_s(stream.sent_s))) {
+        for (double& sent_s : stream.sent_s) sent_s *= 1e3;
+      }
       const std::optional<double> own_s = clock_offset_s(stream);
       if (!own_s) continue;
       std::vector<double>& known = offsets_by_sender[std::get<1>(key)];
@@ -126,6 +133,27 @@ std::vector<std::string_view> mavlog_columns(double id) {
 }
 
 }  // namespace
+
+bool is_bare_mavlink(std::string_view bytes) {
+  const auto starts_frame = [&](std::size_t at) {
+    const Frame::Status status = mavlink::decode(bytes.substr(std::min(at, bytes.size()))).status;
+    return status == Frame::Status::good || status == Frame::Status::unknown_message;
+  };
+  // Each sound frame votes by what follows it: the next frame at once, or a stamp first.
+  int votes = 0;
+  for (std::size_t at = 0; at < std::min<std::size_t>(bytes.size(), 1U << 16U); ++at) {
+    const Frame frame = mavlink::decode(bytes.substr(at));
+    if (frame.status != Frame::Status::good) continue;
+    const std::size_t end = at + frame.bytes;
+    if (starts_frame(end)) {
+      ++votes;
+    } else if (starts_frame(end + kTlogStampBytes)) {
+      --votes;
+    }
+    at = end - 1;
+  }
+  return votes > 0;
+}
 
 bool is_tlog(std::string_view bytes) {
   // There is no magic number. A stamp starts with a zero byte, and a frame's checksum is the proof.

@@ -77,7 +77,7 @@ ColumnPlace find_column(const Recording& recording, std::string_view within, std
   ColumnPlace best;
   for (const Series& series : recording.series) {
     const ColumnPlace place = find_column(recording, series, name);
-    if (place && (!best || series.rows > best.series->rows)) best = place;
+    if (place && !series.is_foreign && (!best || series.rows > best.series->rows)) best = place;
   }
   return best;
 }

@@ -3,6 +3,7 @@
 // What every log reader gives, whatever the format: named series of named columns.
 
 #include <functional>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -18,15 +19,28 @@ struct Series {
   std::vector<double> stamp_s;
   /// Decodes one column. Throws InputError if it holds something other than numbers.
   std::function<std::vector<double>(std::size_t)> values;
+  /// What it holds, where its name does not say.
+  std::string type{};
+  /// The MAVLink ids of its sender; -1 in other formats.
+  int system = -1;
+  int component = -1;
+  /// Of another vehicle on the same link, and so read only if it is named.
+  bool is_foreign = false;
 };
 
-enum class LogFormat { tables, crazyflie, ulog, mavlink };
+/// Its type, or else its name without the instance.
+inline std::string kind_of(const Series& series) {
+  return series.type.empty() ? series.name.substr(0, series.name.find(':')) : series.type;
+}
+
+enum class LogFormat { tables, crazyflie, ulog, mavlink, dataflash };
 
 struct Recording {
   std::string path;
   LogFormat format = LogFormat::tables;
-  std::vector<Series> series;  ///< None is empty.
-  std::string unread;          ///< What else the file holds, in words; often empty.
+  std::vector<Series> series;                ///< None is empty.
+  std::string unread;                        ///< What else the file holds, in words; often empty.
+  std::map<std::string, double> parameters;  ///< PX4's, as they were at the start.
   std::vector<std::string> warnings;
   std::size_t corrupt_stretches = 0;  ///< Runs of bytes that the reader had to skip.
 };

@@ -16,13 +16,22 @@ using Interval = SensorMapping::Interval;
 
 class SensorReader {
  public:
-  SensorReader(TrackReader& reader, const Sensor& sensor, const SensorPlan& plan, ReadingFaults& faults)
+  SensorReader(TrackReader& reader, const Sensor& sensor, const SensorPlan& plan, bool takes_rate,
+               ReadingFaults& faults)
       : reader_(reader),
         sensor_(sensor),
         plan_(plan),
         faults_(faults),
+        takes_rate_(takes_rate),
+        rate_hz_(sensor.rate_hz),
         quality_(read(plan.quality, "quality")),
-        integration_time_(read(plan.integration_time, "integration_time")) {}
+        integration_time_(read(plan.integration_time, "integration_time")),
+        nominal_quality_(nominal_quality()) {
+    for (const std::string& caution : plan.cautions) warn(caution);
+  }
+
+  double rate_hz() const { return rate_hz_; }
+  const std::string& origin() const { return origin_; }
 
   std::vector<Reading> readings(const FlowSensor& model) {
     if (model.rays->count != 1) fail("is a field of flow, and a log holds only point_flow sensors");
@@ -30,8 +39,10 @@ class SensorReader {
     if (in_counts && model.counts_per_rad <= 0)
       fail("is logged in counts, so it needs a preset or counts_per_rad");
     const Track flow = read_main(plan_.flow, "flow");
-    const Matrix2d correction = flow_correction(plan_.calibration);
+    const Matrix2d correction = flow_correction(plan_.calibration) * plan_.sensor_from_logged;
     const double silence_s = plan_.silence_is_zero_s.value_or(0);
+    const bool logs_each_motion = silence_s > 0 && holds_only_motion(flow);
+    std::size_t lost_stretches = 0;
 
     std::vector<Reading> readings;
     Reading heard{-kInfinity};  // The last reading that the chip reported itself.
@@ -40,8 +51,12 @@ class SensorReader {
       Vector2d rate = correction * Vector2d(flow.values[row][0], flow.values[row][1]);
       double quality = quality_at(stamp_s);
       double from_s = row == 0 ? kNan : flow.time_s[row - 1];
-      if (stamp_s - from_s <= silence_s && !reader_.paused_between(from_s, stamp_s, flow)) {
-        from_s = fill_silence(readings, from_s, stamp_s, flow.step_s);
+      if (stamp_s - from_s <= silence_s) {
+        if (logs_each_motion && !reader_.paused_between(from_s, stamp_s, flow, plan_.shares_table_with_imu)) {
+          from_s = fill_silence(readings, from_s, stamp_s, flow.step_s);
+        } else if (stamp_s - from_s > 1.5 * flow.step_s) {
+          ++lost_stretches;
+        }
       }
 
       // A table has a row even for a silent tick, with zeros throughout.
@@ -64,6 +79,12 @@ class SensorReader {
       if (!silent) heard = readings.back();
     }
     count_gaps(stamps_of(readings), flow.step_s);
+    if (lost_stretches > 0 && (!logs_each_motion || plan_.shares_table_with_imu)) {
+      warn(fmt::format(
+          "lacks rows in {} place(s). They are taken as lost, as over a radio, and not as zero flow",
+          lost_stretches));
+    }
+    warn_if_thinned(flow);
     if (std::none_of(readings.begin(), readings.end(),
                      [](const Reading& reading) { return reading.value.z() > 0; })) {
       warn("has no reading with a quality above zero and a sound interval");
@@ -111,6 +132,8 @@ class SensorReader {
   std::vector<Reading> readings(const RangeSensor& model) {
     const Track range = read(plan_.range, "range");
     const bool held = plan_.range_is_held.value_or(range.step_s * sensor_.rate_hz < 0.75);
+    // Rows that repeat a reading say nothing of the sensor's own rate.
+    note_origin(range, !held);
     std::vector<Reading> readings;
     for (std::size_t row = 0; row < range.size(); ++row) {
       const double range_m = range.values[row][0];
@@ -163,14 +186,70 @@ class SensorReader {
         fmt::format("is logged at {:.3g} Hz, but its rate_hz is {:g}", 1 / track.step_s, sensor_.rate_hz);
     if (is_table && (ratio > 300 || ratio < 1.0 / 300))
       fail(rates + ". Check log.time.column and log.time.unit.");
-    if (ratio > 1.5 || ratio < 1 / 1.5) warn(rates);
+    // Where rate_hz is the tick that a value was summed over, the rate of the rows cannot replace it.
+    note_origin(track, plan_.interval != Interval::nominal && !plan_.silence_is_zero_s);
+    if ((ratio > 1.5 || ratio < 1 / 1.5) && rate_hz_ == sensor_.rate_hz) warn(rates);
     return track;
+  }
+
+  void note_origin(const Track& track, bool shows_rate) {
+    constexpr double kSameRate = 1.2;
+    const double logged_hz = typical_rate_hz(track.time_s);
+    const double ratio = logged_hz / sensor_.rate_hz;
+    if (takes_rate_ && shows_rate && (ratio > kSameRate || ratio < 1 / kSameRate))
+      rate_hz_ = std::clamp(logged_hz, 1e-3, 1e5);
+    origin_ = fmt::format("{} {} rows", track.size(), in_quotes(track.series));
+    if (track.size() > 1) origin_ += fmt::format(" at {:g} Hz", logged_hz);
+    if (plan_.has_raw_quality && nominal_quality_ != plan_.quality_nominal_at)
+      origin_ += fmt::format("; a quality of {:g} is nominal", nominal_quality_);
+  }
+
+  /// A chip's count of features has no full scale, so what it reaches in the better part of the flight is
+  /// taken for good. A sensor that nears the top of its field does use all of it.
+  double nominal_quality() const {
+    constexpr double kLeastGoodCount = 50;  // Twice that at which a PixArt chip reports false motion.
+    const double full_scale = plan_.quality_nominal_at.value_or(1);
+    if (!plan_.has_raw_quality) return full_scale;
+    std::vector<double> qualities;
+    for (const Track::Value& value : quality_.values) {
+      if (value[0] > 0) qualities.push_back(value[0]);
+    }
+    if (!(quantile(qualities, 1) < 0.95 * full_scale)) return full_scale;
+    return std::max(quantile(qualities, 0.75), kLeastGoodCount);
+  }
+
+  /// Whether the log has a row for each tick with motion and for no other. One that skips ticks by design, or
+  /// that has rows for a chip at rest, lacks a row only if that was lost.
+  bool holds_only_motion(const Track& flow) const {
+    std::vector<double> steps_s;
+    std::size_t at_rest = 0;
+    for (std::size_t row = 1; row < flow.size(); ++row) {
+      steps_s.push_back(flow.time_s[row] - flow.time_s[row - 1]);
+      at_rest += flow.values[row] == Track::Value{} && quality_at(flow.time_s[row]) > 0 ? 1 : 0;
+    }
+    const bool is_table = reader_.recording().format == LogFormat::tables;
+    return !is_table || (quantile(steps_s, 0.1) * sensor_.rate_hz < 1.5 && 100 * at_rest < flow.size());
+  }
+
+  void warn_if_thinned(const Track& flow) {
+    if (reader_.recording().format != LogFormat::ulog) return;
+    std::vector<double> intervals_s;
+    for (const Track::Value& value : integration_time_.values) {
+      if (value[0] > 0) intervals_s.push_back(value[0]);
+    }
+    const double share = median(intervals_s) / flow.step_s;
+    if (!(share < 0.4)) return;
+    warn(
+        fmt::format("is logged for only {:.0f} % of the time, as PX4's default logging thins it. Add 2, "
+                    "estimator replay, "
+                    "to SDLOG_PROFILE and fly again",
+                    100 * share));
   }
 
   double quality_at(double stamp_s) const {
     if (plan_.quality.empty()) return 1;
     const double none = plan_.quality_none_at.value_or(0);
-    const double quality = (quality_.at(stamp_s)[0] - none) / (plan_.quality_nominal_at.value_or(1) - none);
+    const double quality = (quality_.at(stamp_s)[0] - none) / (nominal_quality_ - none);
     return quality > 0 ? std::min(quality, 1.0) : 0;
   }
 
@@ -178,7 +257,7 @@ class SensorReader {
   double interval_of(double stamp_s, double from_s, const Track& track, std::string_view unit,
                      Interval usual) const {
     const Interval rule = plan_.interval == Interval::automatic ? usual : plan_.interval;
-    double interval_s = 1 / sensor_.rate_hz;
+    double interval_s = 1 / rate_hz_;
     if (!plan_.integration_time.empty()) {
       interval_s = integration_time_.at(stamp_s)[0];
     } else if (rule == Interval::instant) {
@@ -218,8 +297,12 @@ class SensorReader {
   const Sensor& sensor_;
   const SensorPlan& plan_;
   ReadingFaults& faults_;
+  bool takes_rate_;
+  double rate_hz_;
+  std::string origin_;
   Track quality_;
   Track integration_time_;
+  double nominal_quality_;
 };
 
 }  // namespace
@@ -229,11 +312,12 @@ Matrix2d flow_correction(const FlowCalibration& errors) {
          Vector2d(1 / (1 + errors.scale_error[0]), 1 / (1 + errors.scale_error[1])).asDiagonal();
 }
 
-SensorLog read_sensor(TrackReader& reader, const Sensor& sensor, const SensorPlan& plan,
+SensorLog read_sensor(TrackReader& reader, const Sensor& sensor, const SensorPlan& plan, bool takes_rate,
                       ReadingFaults& faults) {
-  SensorReader sensor_reader(reader, sensor, plan, faults);
+  SensorReader sensor_reader(reader, sensor, plan, takes_rate, faults);
   SensorLog log{std::visit([&](const auto& model) { return sensor_reader.readings(model); }, sensor.model),
-                sensor.latency_s + plan.delay_s + plan.calibration.delay_s};
+                sensor.latency_s + plan.delay_s + plan.calibration.delay_s, sensor_reader.rate_hz(),
+                sensor_reader.origin()};
   // A flight can do without a range, and a column left empty is how people withhold it.
   if (log.readings.empty() && sensor.as<RangeSensor>() == nullptr) {
     sensor_reader.fail("has no row with a sound stamp and values");

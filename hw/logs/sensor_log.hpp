@@ -27,6 +27,8 @@ struct SensorLog {
 
   std::vector<Reading> readings;  ///< Only a range sensor may have none.
   double age_s = 0;               ///< Of a reading at its stamp.
+  double rate_hz = 0;             ///< The log's if that was taken, else the rig's.
+  std::string origin;             ///< Where the readings were found, in words.
 };
 
 /// What was found on the way, over all sensors.
@@ -40,8 +42,9 @@ struct ReadingFaults {
   std::vector<std::string> warnings;
 };
 
-/// Throws InputError if the log lacks the sensor's columns, or they hold nothing usable.
-SensorLog read_sensor(TrackReader& reader, const Sensor& sensor, const SensorPlan& plan,
+/// With `takes_rate`, a rate_hz that the log belies gives way to the log's. Throws InputError if the log
+/// lacks the sensor's columns, or they hold nothing usable.
+SensorLog read_sensor(TrackReader& reader, const Sensor& sensor, const SensorPlan& plan, bool takes_rate,
                       ReadingFaults& faults);
 
 }  // namespace lobula

@@ -55,11 +55,24 @@ Timeline make_timeline(std::span<const double> stamp_s) {
   return timeline;
 }
 
-double median(std::vector<double> values) {
+double quantile(std::vector<double> values, double share) {
   if (values.empty()) return kNan;
-  const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);
-  std::nth_element(values.begin(), middle, values.end());
-  return *middle;
+  const auto index = static_cast<std::ptrdiff_t>(share * static_cast<double>(values.size()));
+  const auto found = values.begin() + std::min(index, std::ssize(values) - 1);
+  std::nth_element(values.begin(), found, values.end());
+  return *found;
+}
+
+double median(std::vector<double> values) { return quantile(std::move(values), 0.5); }
+
+double typical_rate_hz(std::span<const double> time_s) {
+  const std::size_t stride = std::clamp<std::size_t>(time_s.size() / 8, 1, 32);
+  std::vector<double> spans_s;
+  for (std::size_t row = stride; row < time_s.size(); ++row)
+    spans_s.push_back(time_s[row] - time_s[row - stride]);
+  const double rate_hz = static_cast<double>(stride) / median(std::move(spans_s));
+  const double digits = std::pow(10, 2 - std::floor(std::log10(rate_hz)));
+  return std::round(rate_hz * digits) / digits;
 }
 
 double typical_step_s(std::span<const double> time_s) {

@@ -22,6 +22,13 @@ double median(std::vector<double> values);
 /// The median of the steps forward; NaN if there are none.
 double typical_step_s(std::span<const double> time_s);
 
+/// Rows a second, to three digits, whether they come evenly or in bursts; NaN of fewer than two. The times
+/// must increase.
+double typical_rate_hz(std::span<const double> time_s);
+
+/// The value that this share of the values lies below; NaN of none. No value may be NaN.
+double quantile(std::vector<double> values, double share);
+
 /// A step this many times the typical one is a gap.
 inline constexpr double kStepsInGap = 3.5;
 

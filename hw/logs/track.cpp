@@ -40,7 +40,8 @@ std::string TrackReader::missing(const ColumnMap& map, const std::string& series
 std::string TrackReader::series_with_all(const ColumnMap& map) const {
   const Series* longest = nullptr;
   for (const Series& series : recording_.series) {
-    if (missing(map, series.name).empty() && (longest == nullptr || series.rows > longest->rows))
+    if (!series.is_foreign && missing(map, series.name).empty() &&
+        (longest == nullptr || series.rows > longest->rows))
       longest = &series;
   }
   return longest != nullptr ? longest->name : "";
@@ -70,6 +71,7 @@ Track TrackReader::read(const ColumnMap& map, const std::string& series, const s
   Track track;
   if (source == nullptr) return track;
 
+  track.series = source->name;
   Stamps& stamps = stamps_of(*source);
   std::size_t repeated = 0;
   for (std::size_t index = 0; index < stamps.timeline.rows.size(); ++index) {
@@ -91,11 +93,11 @@ Track TrackReader::read(const ColumnMap& map, const std::string& series, const s
   return track;
 }
 
-bool TrackReader::paused_between(double from_s, double to_s, const Track& track) {
+bool TrackReader::paused_between(double from_s, double to_s, const Track& track, bool shares_series) {
   const Series& busiest =
       *std::max_element(recording_.series.begin(), recording_.series.end(),
                         [](const Series& first, const Series& second) { return first.rows < second.rows; });
-  if (busiest.rows < 2 * track.size()) return false;
+  if (busiest.rows < 2 * track.size() && !shares_series) return false;
   const std::vector<double>& time_s = stamps_of(busiest).timeline.time_s;
   for (auto at = std::lower_bound(time_s.begin(), time_s.end(), from_s); at != time_s.end() && from_s < to_s;
        ++at) {

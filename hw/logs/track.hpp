@@ -18,7 +18,8 @@ struct Track {
   std::vector<double> time_s;  ///< Increasing.
   std::vector<Value> values;
   std::vector<std::size_t> rows;  ///< Where each value is in its series.
-  double step_s = kNan;           ///< The typical one.
+  std::string series;
+  double step_s = kNan;  ///< The typical one.
 
   bool empty() const { return time_s.empty(); }
   std::size_t size() const { return time_s.size(); }
@@ -39,8 +40,8 @@ class TrackReader {
   Track read(const ColumnMap& map, const std::string& series, const std::string& key);
 
   /// Whether the logger itself stood still within this time, as the log's busiest series shows. False if no
-  /// series is much busier than `track`.
-  bool paused_between(double from_s, double to_s, const Track& track);
+  /// series is much busier than `track`, unless a steady sensor shares the track's series.
+  bool paused_between(double from_s, double to_s, const Track& track, bool shares_series);
 
   struct Faults {
     std::size_t out_of_order = 0;

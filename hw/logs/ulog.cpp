@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <charconv>
+#include <cmath>
 #include <cstdint>
 #include <map>
 #include <optional>
@@ -79,6 +80,7 @@ class UlogReader {
     PackedRecords records;       ///< Without the padding at their end, which the logger may leave out.
     std::size_t full_bytes = 0;  ///< With it.
     std::size_t stamp_offset = 0;
+    std::size_t sample_stamp_offset = 0;  ///< The same in a topic without one.
   };
 
   std::vector<std::size_t> appended_offsets(std::string_view bytes) const {
@@ -125,6 +127,7 @@ class UlogReader {
     if (!is_message_type(type) || !next_fits || body.empty()) return false;
     if (type == 'F') return take_format(body);
     if (type == 'A' && subscribe(body)) return true;
+    if (type == 'P' && !lost) take_parameter(body);
     if (type == 'O' && body.size() == 2) {
       ++dropouts_;
       dropout_ms_ += load_packed<std::uint16_t>(body.data());
@@ -140,9 +143,20 @@ class UlogReader {
     Topic& topic = *found->second;
     body.remove_prefix(2);
     if (body.size() < topic.records.record_bytes || body.size() > topic.full_bytes) return false;
-    topic.records.add(
-        1e-6 * static_cast<double>(load_packed<std::uint64_t>(body.data() + topic.stamp_offset)), body);
+    const auto stamp_us = [&](std::size_t offset) {
+      return static_cast<double>(load_packed<std::uint64_t>(body.data() + offset));
+    };
+    topic.records.add(px4_sample_time_s(stamp_us(topic.stamp_offset), stamp_us(topic.sample_stamp_offset)),
+                      body);
     return true;
+  }
+
+  void take_parameter(std::string_view body) {
+    const std::size_t key_bytes = load_packed<std::uint8_t>(body.data());
+    const std::optional<UlogMember> key = UlogMember::parse(body.substr(1, key_bytes));
+    if (!key || body.size() != 1 + key_bytes + 4 || !key->name.starts_with("SENS_FLOW_")) return;
+    const PackedField value{"", key->type == "float" ? PackedType::f32 : PackedType::i32, 1 + key_bytes};
+    recording_.parameters.emplace(key->name, value.load(body.data()));
   }
 
   bool take_format(std::string_view body) {
@@ -167,7 +181,11 @@ class UlogReader {
         return field.name == "timestamp" && field.type == PackedType::u64;
       });
       if (stamp == fields.end()) return true;
-      topic.stamp_offset = stamp->offset;
+      topic.stamp_offset = topic.sample_stamp_offset = stamp->offset;
+      for (const PackedField& field : fields) {
+        if (field.name == "timestamp_sample" && field.type == PackedType::u64)
+          topic.sample_stamp_offset = field.offset;
+      }
       topics_[name] = std::move(topic);
     }
     subscription = &topics_[name];
@@ -210,6 +228,12 @@ class UlogReader {
 };
 
 }  // namespace
+
+double px4_sample_time_s(double timestamp_us, double timestamp_sample_us) {
+  // A publisher that does not know it leaves it at zero.
+  const bool is_known = timestamp_sample_us > 0 && std::abs(timestamp_us - timestamp_sample_us) < 1e6;
+  return 1e-6 * (is_known ? timestamp_sample_us : timestamp_us);
+}
 
 bool is_ulog(std::string_view bytes) { return bytes.starts_with("ULog\x01\x12\x35"); }
 

@@ -94,6 +94,7 @@ std::vector<Layout> define_layouts() {
               {u16, "min_distance max_distance current_distance"},
               {u8, "type id orientation covariance"}},
              {{f32, "horizontal_fov vertical_fov quaternion[4]"}, {u8, "signal_quality"}}),
+      define("RANGEFINDER", 173, 83, {{f32, "distance voltage"}}),  // ArduPilot's own.
       define("DEBUG_VECT", 250, 49, {{u64, "time_usec"}, {f32, "x y z"}, {u8, "name[10]"}}),
       define("ODOMETRY", 331, 91,
              {{u64, "time_usec"},

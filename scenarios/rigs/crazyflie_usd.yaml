@@ -1,7 +1,7 @@
 # A Crazyflie 2.1 with a Flow deck v2, from the raw log of its uSD-card deck.
 #   lobula run scenarios/rigs/crazyflie_usd.yaml --source log00
-# The firmware's variable names say where everything is. The rates are those of its `est...` events; for a log
-# at a fixed frequency, set the IMU's rate_hz to that.
+# The firmware's variable names say where everything is. The rates are those of its `est...` events; a log at a
+# fixed frequency gives the IMU its own.
 format: 1
 sensors:
   flow:

@@ -2,7 +2,7 @@
 # is no `log:` block.
 #   lobula run scenarios/rigs/px4.yaml --source FLIGHT.ulg
 #   lobula run scenarios/rigs/px4.yaml --source FLIGHT.tlog
-# Set each rate_hz to that of your log, and position_m to where the sensors sit.
+# Each rate_hz gives way to that of the log. Set position_m to where the sensors sit.
 format: 1
 sensors:
   flow:

@@ -246,6 +246,27 @@ def test_an_autopilots_imu_and_range_are_picked_from_its_stream(bench, lobula):
     assert set(ranges[np.isfinite(ranges)]) == {1.5} and serial.heard == b""
 
 
+@pytest.mark.parametrize("stamp_per_ms", [1, 1000])
+def test_ardupilots_flow_is_dated_by_its_stamps_in_either_unit(bench, lobula, stamp_per_ms):
+    link = mavlink2.MAVLink(None, 1, 1)
+
+    def frames(number):
+        # Two at a time, so that their arrival cannot date them.
+        stamps_ms = (30_000 + 100 * number, 30_050 + 100 * number)
+        return b"".join(
+            link.optical_flow_encode(stamp_per_ms * stamp, 0, 0, 0, 0, 0, 255, 9, 0.25, -0.5).pack(link)
+            for stamp in stamps_ms
+        )
+
+    device = {"type": "mavlink", "port": bench.serial("port", 10, frames).path}
+    sensors = {"flow": {"type": "point_flow", "rate_hz": 20, "roll_deg": 90, "device": device}}
+    results = lobula.run({"duration_s": 1.5, "sensors": sensors}, "--source", "device")
+    # The autopilot has turned the flow into body axes, and a rolled sensor's own are a right angle on.
+    assert np.abs(results.read("sensors/flow/flow")[:, 0] - [-0.5, -0.25]).max() < 1e-6
+    assert np.median(np.diff(results.read("sensors/flow/time_s"))) == pytest.approx(0.05, abs=0.005)
+    assert np.percentile(np.diff(results.read("sensors/flow/time_s")), 25) > 0.03
+
+
 def test_a_gps_receiver_gives_truth_across_midnight(bench, lobula):
     def frames(number):
         seconds = (86399.5 + number / 10) % 86400

@@ -97,7 +97,10 @@ void play(Source& source) {
 
 void play_log(Input bytes, const char* rig_path) {
   const KnownRig& known = known_rig(rig_path);
-  attempt([&] { play(*known.scenario.log->open(as_file(bytes), known.rig)); });
+  attempt([&] {
+    Rig rig = known.rig;
+    play(*open_log_and_fit(as_file(bytes), rig, known.scenario.log->mapping()).source);
+  });
 }
 
 void fuzz_table(Input bytes) {
@@ -269,6 +272,7 @@ Parser chosen_parser() {
       {"zip", [](Input bytes) { read_recording(as_file(bytes)); }},
       {"usd", [](Input bytes) { play_log(bytes, "scenarios/rigs/crazyflie_usd.yaml"); }},
       {"ulog", [](Input bytes) { play_log(bytes, "scenarios/rigs/px4.yaml"); }},
+      {"dataflash", [](Input bytes) { play_log(bytes, "scenarios/rigs/ardupilot.yaml"); }},
       {"tlog", fuzz_tlog},
       {"mavlink", fuzz_mavlink},
       {"mavlog", [](Input bytes) { play_log(bytes, "scenarios/rigs/px4flow.yaml"); }},

@@ -14,6 +14,9 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
 ROOT = Path(__file__).resolve().parents[2]
+sys.path.append(str(ROOT / "tests" / "cli"))
+import flight_logs  # noqa: E402
+
 SAMPLES = ROOT / "tests" / "samples"
 TIMES_US = range(1_000_000, 1_060_000, 10_000)
 
@@ -61,6 +64,20 @@ def ulog():
     for time in TIMES_US:
         log += b"".join(message(b"D", pack(f"<HQ{len(row)}f", i, time, *row)) for i, row in enumerate(values))
     return log
+
+
+def dataflash_logs():
+    formats = {
+        "FMTU": ("QBNN", "TimeUS,FmtType,UnitIds,MultIds"),
+        "OF": ("QBfg", "TimeUS,Qual,flowX,flowY"),
+        "IMU": ("QBffffff", "TimeUS,I,GyrX,GyrY,GyrZ,AccX,AccY,AccZ"),
+        "RFND": ("QBCBBn", "TimeUS,Instance,Dist,Stat,Orient,Note"),
+    }
+    rows = [("OF", 90, 0.5, 1), ("IMU", 0, 0, 0, 0.1, 0, 0, -9.8), ("RFND", 0, 1.5, 4, 25, "a")]
+    records = [("FMTU", 1, 131, "s#", "F-")] + [
+        (name, time, *row) for time in TIMES_US for name, *row in rows
+    ]
+    return [flight_logs.dataflash(formats, records, as_text) for as_text in (False, True)]
 
 
 def mavlink_frames():
@@ -129,6 +146,7 @@ def seeds(program):
         "zip": [zipped(zipfile.ZIP_STORED), zipped(zipfile.ZIP_DEFLATED)],
         "usd": [usd_log()],
         "ulog": [ulog()],
+        "dataflash": dataflash_logs(),
         "tlog": [
             b"".join(stamp + frame for stamp, frame in frames),
             pieces(stamp + frame[7:8] + frame[10:-2] for stamp, frame in frames),

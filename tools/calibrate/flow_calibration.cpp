@@ -192,7 +192,7 @@ FlowCalibrationResult calibrate_flow(const Scenario& scenario, const FlowCalibra
   Document block;
   for (const std::size_t index : sensors_to_calibrate(scenario, options.sensor)) {
     const std::unique_ptr<Source> source =
-        is_log ? open_log(options.source, rig, raw) : open_run_file(options.source, rig);
+        is_log ? open_log_and_fit(options.source, rig, raw).source : open_run_file(options.source, rig);
     if (result.sensors.empty()) result.warnings = source->report().warnings;
     SensorCalibration& sensor = result.sensors.emplace_back();
     sensor.name = rig.sensors[index].name;

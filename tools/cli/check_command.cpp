@@ -98,6 +98,8 @@ int check_command(const Arguments& arguments) {
     return 0;
   }
   print_rig(run.layout().rig);
+  print_log_origins(run.log_origins());
+  if (!run.log_origins().empty()) print_warnings(run.source_warnings());
   print_inputs(run.layout());
   print_speed_ranges(scenario, run.layout());
   if (run.trajectory() != nullptr) {

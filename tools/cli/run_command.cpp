@@ -145,6 +145,7 @@ int run_command(const Arguments& arguments) {
   if (output.json) {
     fmt::print("{}", json);
   } else {
+    print_log_origins(run.log_origins());
     print_run_summary(summary);
     fmt::print("\nReport: {}\n", output.file("report.html"));
   }

@@ -84,6 +84,15 @@ void print_table(const std::vector<std::vector<std::string>>& rows, bool all_lef
   }
 }
 
+void print_log_origins(const std::vector<std::pair<std::string, std::string>>& origins) {
+  if (origins.empty()) return;
+  std::vector<std::vector<std::string>> rows;
+  rows.reserve(origins.size());
+  for (const auto& [name, origin] : origins) rows.push_back({name, origin});
+  fmt::print("From the log:\n");
+  print_table(rows, true);
+}
+
 void print_warnings(const std::vector<std::string>& warnings) {
   for (const std::string& warning : warnings) fmt::print(stderr, "warning: {}\n", warning);
 }

@@ -37,6 +37,7 @@ class ProgressBar {
 std::string short_number(double value);
 /// Prints rows in aligned columns: the first to the left, the others to the right unless `all_left`.
 void print_table(const std::vector<std::vector<std::string>>& rows, bool all_left = false);
+void print_log_origins(const std::vector<std::pair<std::string, std::string>>& origins);
 void print_warnings(const std::vector<std::string>& warnings);
 
 }  // namespace lobula::cli

@@ -10,6 +10,7 @@
 #include "lobula/hw/logs/mapping.hpp"
 #include "lobula/tools/devices/device_flight.hpp"
 #include "lobula/tools/record/replay.hpp"
+#include "lobula/tools/record/run_file.hpp"
 #include "lobula/tools/run/merged_source.hpp"
 
 namespace lobula {
@@ -96,14 +97,25 @@ bool wants_encoder_vectors(const Scenario& scenario) {
 
 /// A log for some of the sensors. Unless it starts with a live flight, it keeps its own times, which the
 /// merge then moves.
-std::unique_ptr<Source> open_part_of_log(const std::string& path, const Rig& part, const Rig& whole,
-                                         LogMapping mapping, bool with_truth, bool is_live) {
+FittedLog open_part_of_log(const std::string& path, Rig& part, const Rig& whole, LogMapping mapping,
+                           bool with_truth, bool is_live) {
   std::erase_if(mapping.sensors,
                 [&](const auto& entry) { return whole.find(entry.first) && !part.find(entry.first); });
   if (mapping.origin == LogMapping::Origin::automatic)
     mapping.origin = is_live ? LogMapping::Origin::first_sample : LogMapping::Origin::log;
   if (!with_truth) mapping.truth = {};
-  return open_log(path, part, mapping);
+  return open_log_and_fit(path, part, mapping);
+}
+
+/// The run of a log took its rates from that log, and its replay needs the same to give the same.
+void take_stored_rates(const std::string& path, Rig& rig) {
+  const RunFile run(path);
+  if (!run.root.has_attribute("source") || run.root.text("source") == "sim") return;
+  for (Sensor& sensor : rig.sensors) {
+    const auto stored = run.rig.find(sensor.name);
+    const double rate_hz = stored ? run.rig.sensors[*stored].rate_hz : 0;
+    if (rate_hz >= 1e-3 && rate_hz <= 1e5) sensor.rate_hz = rate_hz;
+  }
 }
 
 }  // namespace
@@ -114,7 +126,7 @@ bool is_stored_run(const std::string& path) {
 }
 
 std::unique_ptr<Source> open_recorded_flight(const Scenario& scenario, std::span<const std::string> sources,
-                                             Rig& rig, const LiveFlight& live) {
+                                             Rig& rig, const LiveFlight& live, LogOrigins& origins) {
   for (const auto& entry : scenario.video) {
     const std::string place = scenario.document.place("video." + entry.first);
     if (!takes_frames(rig.sensors[sensor_named(entry.first, rig, place)]))
@@ -148,6 +160,10 @@ std::unique_ptr<Source> open_recorded_flight(const Scenario& scenario, std::span
     if (fed.sensors.empty())
       throw InputError(path + ": a run.h5 cannot feed one camera together with another file");
     const bool is_whole = fed.sensors.size() == rig.sensors.size();
+    const auto take_fed_sensors = [&] {
+      for (std::size_t own = 0; own < fed.sensors.size(); ++own)
+        rig.sensors[part.sensors[own]] = fed.sensors[own];
+    };
     if (path == "device") {
       part.is_live = true;
       // A simulator brings both the truth and the end of the flight.
@@ -158,15 +174,19 @@ std::unique_ptr<Source> open_recorded_flight(const Scenario& scenario, std::span
       part.source = live.simulate(part.sensors);
     } else if (is_journal(path)) {
       part.source = open_journal(path, fed);
-      for (std::size_t own = 0; own < fed.sensors.size(); ++own)
-        rig.sensors[part.sensors[own]] = fed.sensors[own];
+      take_fed_sensors();
     } else if (is_stored_run(path)) {
       part.source = open_run_file(path, fed);
+      if (scenario.log->mapping().rates == LogMapping::Rates::log) take_stored_rates(path, fed);
+      take_fed_sensors();
     } else {
-      part.source =
-          is_whole ? scenario.log->open(path, rig)
+      FittedLog log =
+          is_whole ? open_log_and_fit(path, fed, scenario.log->mapping())
                    : open_part_of_log(path, fed, rig, scenario.log->mapping(),
                                       !std::exchange(has_log, true) && !simulates, uses_devices(sources));
+      part.source = std::move(log.source);
+      origins.insert(origins.end(), log.origins.begin(), log.origins.end());
+      take_fed_sensors();
     }
     if (is_whole) return std::move(part.source);
   }

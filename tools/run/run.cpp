@@ -88,7 +88,8 @@ void Run::open_source(const Scenario& scenario, const RunOptions& options) {
     layout_.source = "sim";
     return;
   }
-  source_ = open_recorded_flight(scenario, options.sources, layout_.rig, {simulate, options.notify});
+  source_ =
+      open_recorded_flight(scenario, options.sources, layout_.rig, {simulate, options.notify}, log_origins_);
   layout_.source = name_of_sources(options.sources);
   if (trajectory_) {
     if (layout_.source.find("sim") == std::string::npos) layout_.source += " + sim";

@@ -33,6 +33,9 @@ class Run {
                      const std::function<bool(double)>& keep_going = {});
 
   const RunLayout& layout() const { return layout_; }
+  /// Empty unless a flight log feeds the run.
+  const LogOrigins& log_origins() const { return log_origins_; }
+  std::vector<std::string> source_warnings() const { return source_->report().warnings; }
   /// Null for a recorded flight.
   const Terrain* terrain() const { return terrain_.get(); }
   const Trajectory* trajectory() const { return trajectory_.get(); }
@@ -62,6 +65,7 @@ class Run {
   std::shared_ptr<const Terrain> terrain_;
   std::shared_ptr<const Trajectory> trajectory_;
   std::unique_ptr<Source> source_;
+  LogOrigins log_origins_;
   std::optional<std::size_t> controller_;
   std::vector<Stage> stages_;
   std::vector<Sample> inputs_;

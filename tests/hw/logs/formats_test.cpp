@@ -145,6 +145,41 @@ std::string mavlog(const Motion& motion) {
   return log;
 }
 
+std::string dataflash(const Motion& motion) {
+  std::string log;
+  const auto declare = [&](char id, char length, std::string name, std::string letters, std::string columns) {
+    name.resize(4);
+    letters.resize(16);
+    columns.resize(64);
+    log += "\xA3\x95\x80" + packed(id, length) + name + letters + columns;
+  };
+  declare('\x80', 89, "FMT", "BBnNZ", "Type,Length,Name,Format,Columns");
+  declare(1, 20, "OF", "QBff", "TimeUS,Qual,flowX,flowY");
+  declare(2, 36, "IMU", "QBffffff", "TimeUS,I,GyrX,GyrY,GyrZ,AccX,AccY,AccZ");
+  declare(3, 13, "RFND", "QC", "TimeUS,Dist");
+  const Eigen::Vector2f flow = motion.flow_about_axes_rad() / kTickS;
+  const Eigen::Vector3f gyro = motion.frd_rate();
+  for (int tick = 0; tick < kTicks; ++tick) {
+    log += "\xA3\x95\1" + packed(tick_us(tick), std::uint8_t{255}, flow.x(), flow.y());
+    log += "\xA3\x95\2" + packed(tick_us(tick), char{0}, gyro.x(), gyro.y(), gyro.z(), 0.F, 0.F, -9.80665F);
+    log += "\xA3\x95\3" + packed(tick_us(tick), static_cast<std::uint16_t>(100 * kHeightM));
+  }
+  return log;
+}
+
+std::string dataflash_text(const Motion& motion) {
+  std::string log =
+      "FMT, 1, 20, OF, QBff, TimeUS,Qual,flowX,flowY\nFMT, 3, 13, RFND, QC, TimeUS,Dist\n"
+      "FMT, 2, 36, IMU, QBffffff, TimeUS,I,GyrX,GyrY,GyrZ,AccX,AccY,AccZ\n";
+  const Eigen::Vector2f flow = motion.flow_about_axes_rad() / kTickS;
+  const Eigen::Vector3f gyro = motion.frd_rate();
+  for (int tick = 0; tick < kTicks; ++tick) {
+    log += fmt::format("OF, {0}, 255, {1}, {2}\nIMU, {0}, 0, {3}, {4}, {5}, 0, 0, -9.80665\nRFND, {0}, {6}\n",
+                       tick_us(tick), flow.x(), flow.y(), gyro.x(), gyro.y(), gyro.z(), kHeightM);
+  }
+  return log;
+}
+
 /// An archive of one stored file, which may lie about its size.
 std::string zip_of(const std::string& bytes, std::uint32_t claimed_size) {
   using U16 = std::uint16_t;
@@ -255,7 +290,9 @@ TEST_P(LogFormats, SurviveAnyMutation) {
 
 INSTANTIATE_TEST_SUITE_P(All, LogFormats,
                          testing::Values(Format{"usd", usd_log}, Format{"ulog", ulog}, Format{"tlog", tlog},
-                                         Format{"mavlog", mavlog}, Format{"zip", zipped_ulog}),
+                                         Format{"mavlog", mavlog}, Format{"zip", zipped_ulog},
+                                         Format{"dataflash", dataflash},
+                                         Format{"dataflash_text", dataflash_text}),
                          testing::PrintToStringParamName());
 
 TEST(LogLimits, RefusesAnArchiveThatUnpacksToTooMuch) {
