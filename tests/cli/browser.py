@@ -12,6 +12,7 @@ from typing import Any
 import pytest
 
 PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
+SOFTWARE_WEBGL = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
 
 # Plots are drawn in microtasks, so all of this ends before the page has loaded.
 PROBE = """<script>
@@ -24,10 +25,14 @@ PROBE = """<script>
   };
   const hover = (one, across = 0.5) => {
     point(one.querySelector('svg'), 'pointermove', across);
-    return TOOLTIP.hidden ? [] : [...TOOLTIP.children].map((row) => row.textContent);
+    const rows = TOOLTIP.hidden ? [] : [...TOOLTIP.children].map((row) => row.textContent);
+    point(one.querySelector('svg'), 'pointerleave', across);
+    return rows;
   };
   const result = {};
   try {
+    result.height = document.documentElement.scrollHeight;
+    result.first_text = PAGE.innerText;
     const opened = new Set();
     for (let next; (next = all('[role=tab], summary').find((one) => !opened.has(one)));) {
       opened.add(next);
@@ -43,6 +48,8 @@ PROBE = """<script>
       hover: hover(one),
     }));
     result.rows = all('tr').map((row) => [...row.children].map((cell) => cell.textContent));
+    result.clipped = all('table').filter((one) => one.parentNode.scrollWidth > one.parentNode.clientWidth)
+                         .map((one) => one.rows[0].textContent);
     result.text = PAGE.textContent;
     result.tags = [...new Set(all('*', PAGE).map((element) => element.localName))];
     result.drawings = all('figure > svg').map((canvas) => canvas.innerHTML.replace(/href="[^"]*"/g, ''));
@@ -58,11 +65,12 @@ PROBE = """<script>
 </script>"""
 
 
-def inspect_page(path: Path, action: str = "") -> dict[str, Any]:
+def inspect_page(path: Path, action: str = "", webgl: bool = False, width_px: int = 1300) -> dict[str, Any]:
     """Opens every tab, hovers over every plot, and fails on any script error or broken drawing.
 
-    Gives `plots` (title, marks, labels, hover), table `rows`, `text`, `tags`, and as `answer` what the
-    JavaScript `action` returns.
+    Gives `plots` (title, marks, labels, hover), table `rows`, `clipped` tables, `text`, `tags`, and as
+    `answer` what the JavaScript `action` returns.
+    `height` and `first_text` are of the page as it opened.
     """
     program = next(filter(None, map(shutil.which, PROGRAMS)), None)
     if program is None:
@@ -71,14 +79,15 @@ def inspect_page(path: Path, action: str = "") -> dict[str, Any]:
         copy = Path(folder) / "page.html"
         probe = PROBE.replace("ACTION", action).encode()
         copy.write_bytes(path.read_bytes().replace(b"</body>", probe + b"</body>"))
-        options = ["--headless", "--no-sandbox", "--disable-gpu", "--window-size=1300,900", "--dump-dom"]
+        options = ["--headless", "--no-sandbox", f"--window-size={width_px},900", "--dump-dom"]
+        options += SOFTWARE_WEBGL if webgl else ["--disable-gpu", "--disable-3d-apis"]
         offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
         command = [program, *options, *offline, f"--user-data-dir={folder}/profile", copy.as_uri()]
         output = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True)
     found = re.search("<samp>(.*)</samp>", output.stdout, re.DOTALL)
     assert found, output.stderr
     page: dict[str, Any] = json.loads(html.unescape(found[1]))
-    assert page["errors"] == []
+    assert page["errors"] == [], page["errors"]
     assert "failure" not in page, page["failure"]
     for shown in [page["text"], *page.pop("drawings"), *(str(plot["hover"]) for plot in page["plots"])]:
         broken = re.search(r".{0,60}(NaN|undefined|Infinity|\[object).{0,60}", shown)

@@ -63,7 +63,8 @@ def test_a_run_shows_everything_and_answers_the_reader(lobula):
     assert [text[0] for text in page["answer"]["zoomed"][1:]] == ["y", "z"]
 
 
-def test_odd_runs_are_compared_and_names_stay_text(lobula, tmp_path):
+@pytest.mark.parametrize("webgl", [False, True])
+def test_odd_runs_are_compared_and_names_stay_text(lobula, tmp_path, webgl):
     name = "<img src=x onerror=throw+1><!--<script>&lt;\"'"
     hostile = every_sensor()
     hostile["sensors"] = {name: hostile["sensors"]["side"], "__proto__": hostile["sensors"]["chip"]}
@@ -85,7 +86,7 @@ def test_odd_runs_are_compared_and_names_stay_text(lobula, tmp_path):
     no_truth = lobula.run(only_fused, "--source", recording).folder
 
     lobula("report", folder, at_once, empty, no_truth / "run.h5", "-o", tmp_path / "new" / "all.html")
-    page = inspect_page(tmp_path / "new" / "all.html")
+    page = inspect_page(tmp_path / "new" / "all.html", webgl=webgl)
     assert not {"img", "script"} & set(page["tags"])
     assert row(page, "Run") == [name, at_once.name, "empty", no_truth.name]
     assert row(page, "Outcome") == ["Completed", "Completed", "Cut short", "Completed"]
@@ -123,7 +124,13 @@ def test_the_page_is_offline_small_and_comes_from_run_h5_alone(lobula, tmp_path)
     folder = lobula.run(every_sensor(), sets={"duration_s": 120}).folder
     page = (folder / "report.html").read_text()
     assert len(page) < 4_000_000
-    assert set(re.findall(r"https?://[^\s'\"]*", page)) == {"http://www.w3.org/2000/svg"}
+    assert set(re.findall(r"https?://[^\s'\"]*", page)) <= {
+        "http://www.w3.org/2000/svg",
+        "http://www.w3.org/1999/xhtml",
+        "https://graphics.stanford.edu/papers/envmap/envmap.pdf",  # A comment in a shader of three.js.
+    }
+    assert "default-src 'none'" in page
+    assert "three.js authors" in page
 
     alone = tmp_path / "elsewhere" / folder.name
     alone.mkdir(parents=True)

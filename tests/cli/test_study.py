@@ -306,7 +306,9 @@ def test_design_beats_the_papers_rig_on_fresh_seeds(lobula):
     }
     assert seeds["start"] == seeds["best"]
     assert seeds["best"].isdisjoint(seeds["finalist 1"])
-    titles = {plot["title"] for plot in inspect_page(results.folder / "report.html")["plots"]}
+    page = inspect_page(results.folder / "report.html")
+    assert page["clipped"] == inspect_page(results.folder / "report.html", width_px=900)["clipped"] == []
+    titles = {plot["title"] for plot in page["plots"]}
     assert titles >= {"Before: From above", "After: From above", "Mounting error", "The search"}
 
 

@@ -6,6 +6,7 @@
 
 #include "lobula/estimators/core/error.hpp"
 #include "lobula/tools/record/frames.hpp"
+#include "lobula/tools/record/image_border.hpp"
 
 namespace lobula {
 namespace {
@@ -25,6 +26,15 @@ void describe_rays(const hdf5::Node& group, const FlowSensor& flow, const Mount&
     group.set_integer("width_px", flow.lens->width_px);
     group.set_integer("height_px", flow.lens->height_px);
   }
+}
+
+void describe_border(const hdf5::Node& group, const Lens& lens) {
+  std::vector<double> bearings;
+  for (const Vector2d& pixel : border_pixels(lens)) {
+    const Vector3d bearing = lens.unproject(pixel).value_or(Vector3d::Constant(kNan));
+    bearings.insert(bearings.end(), bearing.begin(), bearing.end());
+  }
+  group.set_numbers("border_bearing", {kBorderPixels, 3}, bearings);
 }
 
 FlowSensor read_rays(const hdf5::Node& group, const Mount& mount) {
@@ -92,6 +102,7 @@ hdf5::Node add_sensor_group(const hdf5::Node& sensors, const Sensor& sensor, std
   group.set_number("rate_hz", sensor.rate_hz);
   group.set_number("latency_s", sensor.latency_s);
   if (const auto* flow = sensor.as<FlowSensor>()) describe_rays(group, *flow, sensor.mount);
+  if (const auto* camera = sensor.as<CameraSensor>()) describe_border(group, camera->lens);
   if (const auto* range = sensor.as<RangeSensor>()) group.set_number("beam_rad", range->beam_rad);
   return group;
 }

@@ -78,14 +78,16 @@ std::optional<Eigen::Isometry3d> world_from_start(const hdf5::Node& group, Truth
   return std::nullopt;
 }
 
-PageJson path_data(const hdf5::Node& group, const Eigen::Isometry3d& map_from_start,
-                   const PageBudget& budget) {
+PageJson estimated_path(const hdf5::Node& group, const Eigen::Isometry3d& page_from_start,
+                        const PageBudget& budget) {
   Column position(group, "position_m", 3);
-  const auto series = thin(
-      position.rows(), budget.series_points, {Keep::ends, Keep::ends}, [&](std::size_t row, auto values) {
-        Vector2d::Map(values.data()) = (map_from_start * vector_from(position.row(row))).head<2>();
-      });
-  return {{"x", rounded(series[0])}, {"y", rounded(series[1])}};
+  std::optional<Column> attitude;
+  if (group.has("quaternion_wxyz")) attitude.emplace(group, "quaternion_wxyz", 4);
+  const Quaterniond turn(page_from_start.linear());
+  return path_data(position.rows(), budget, [&](std::size_t row) {
+    return std::pair<Vector3d, Quaterniond>{page_from_start * vector_from(position.row(row)),
+                                            attitude ? turn * quaternion_from(attitude->row(row)) : turn};
+  });
 }
 
 /// Adds each cause of invalid estimates with its count, and for each point the share invalid and one cause.
@@ -124,6 +126,26 @@ void add_validity(PageJson& data, const hdf5::Node& group, const PageBudget& bud
 
 }  // namespace
 
+PageJson path_data(std::size_t rows, const PageBudget& budget,
+                   const std::function<std::pair<Vector3d, Quaterniond>(std::size_t row)>& pose_in) {
+  auto series = thin(
+      rows, budget.series_points, std::vector(7, Keep::ends), [&](std::size_t row, std::span<double> values) {
+        const auto [place_m, turn] = pose_in(row);
+        std::ranges::copy(
+            std::array{place_m.x(), place_m.y(), place_m.z(), turn.w(), turn.x(), turn.y(), turn.z()},
+            values.begin());
+      });
+  PageJson attitude = PageJson::array();
+  for (std::vector<double>& part : std::span(series).subspan(3)) {
+    for (double& value : part) value = std::round(value * 1e4) / 1e4;
+    attitude.push_back(part);
+  }
+  return {{"x", rounded(series[0])},
+          {"y", rounded(series[1])},
+          {"z", rounded(series[2])},
+          {"attitude", attitude}};
+}
+
 PageJson estimator_data(const hdf5::Node& group, TruthReader* world_truth, const PageBudget& budget) {
   PageJson data{{"name", group.text("name")},         {"type", group.text("type")},
                 {"sensors", group.texts("sensors")},  {"truthAids", group.texts("truth_aids")},
@@ -138,7 +160,7 @@ PageJson estimator_data(const hdf5::Node& group, TruthReader* world_truth, const
   for (const QuantityFormat& format : kQuantityFormats) {
     if (!group.has(format.dataset) || !group.has(format.covariance())) continue;
     data["quantities"][format.name] = quantity_data(group, format, budget);
-    if (format.quantity == Quantity::position) data["path"] = path_data(group, page_from_start, budget);
+    if (format.quantity == Quantity::position) data["path"] = estimated_path(group, page_from_start, budget);
   }
   for (const std::string& channel : group.texts("channels")) {
     data["channels"].push_back(dataset_series(group, channel, budget));

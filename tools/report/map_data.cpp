@@ -102,8 +102,7 @@ class MapPicture {
         pixel_m_(pixel_m),
         width_(2 + static_cast<std::size_t>(area_m.sizes().x() / pixel_m)),
         height_(2 + static_cast<std::size_t>(area_m.sizes().y() / pixel_m)),
-        elevation_m_(width_ * height_, kNan),
-        sigma_m_(elevation_m_) {}
+        elevation_m_(width_ * height_, kNan) {}
 
   void draw(const GroundCell& cell) {
     const Vector2d pixel = ((Vector2d(cell.x_m, cell.y_m) - first_m_) / pixel_m_).array().round();
@@ -113,7 +112,6 @@ class MapPicture {
     }
     const auto index = static_cast<std::size_t>(pixel.y() * static_cast<double>(width_) + pixel.x());
     elevation_m_[index] = cell.elevation_m;
-    sigma_m_[index] = cell.sigma_m;
   }
 
   /// The cells are in no lattice, so some pixels between two of them are missed.
@@ -124,7 +122,6 @@ class MapPicture {
         const bool at_side = index % width_ == 0 || index % width_ == width_ - 1;
         if (!std::isnan(elevation_m_[index]) || (along_x && at_side)) continue;
         elevation_m_[index] = (elevation_m_[index - step] + elevation_m_[index + step]) / 2;
-        sigma_m_[index] = (sigma_m_[index - step] + sigma_m_[index + step]) / 2;
       }
     }
   }
@@ -138,8 +135,7 @@ class MapPicture {
     };
     return {{"x", centres(first_m_.x(), width_)},
             {"y", centres(first_m_.y(), height_)},
-            {"elevation", rounded(elevation_m_)},
-            {"sigma", rounded(sigma_m_)}};
+            {"elevation", rounded(elevation_m_)}};
   }
 
  private:
@@ -148,7 +144,6 @@ class MapPicture {
   std::size_t width_;
   std::size_t height_;
   std::vector<double> elevation_m_;
-  std::vector<double> sigma_m_;
 };
 
 /// Of the cells from the higher part of the flight, which are the wider; zero if that is unknown.

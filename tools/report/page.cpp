@@ -16,6 +16,10 @@ constexpr WebFile kWebFiles[] = {
 #include "web_files.inc"
 };
 
+constexpr char kThreeJs[] =
+#include "three_js.inc"
+    ;
+
 constexpr std::string_view kFrame = R"(<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -32,6 +36,7 @@ constexpr std::string_view kFrame = R"(<!DOCTYPE html>
 <header><span class="brand">Lobula</span><nav></nav></header>
 <main><h1>{title}</h1><noscript>This report draws its tables and plots with JavaScript.</noscript></main>
 <script type="application/json" id="data">{json}</script>
+<script>{foreign}</script>
 <script>
 {library}</script>
 <script>
@@ -55,14 +60,17 @@ std::string web_file(std::string_view name) {
   throw std::logic_error(fmt::format("tools/report/web/ has no {}", name));
 }
 
-std::string render_page(std::string_view title, std::string_view json, std::string_view script) {
+std::string_view three_js() { return {kThreeJs, sizeof kThreeJs - 1}; }
+
+std::string render_page(std::string_view title, std::string_view json, std::string_view script,
+                        std::string_view foreign_script) {
   std::string library;
   for (const char* name : {"frame.js", "axes.js", "plot.js", "marks.js", "rig.js"}) library += web_file(name);
   // JSON has `<` only inside strings, where the escape means the same and cannot end the element.
   return fmt::format(kFrame, fmt::arg("title", replaced(replaced(title, '&', "&amp;"), '<', "&lt;")),
                      fmt::arg("style", web_file("page.css")),
                      fmt::arg("json", replaced(json, '<', "\\u003c")), fmt::arg("library", library),
-                     fmt::arg("script", script));
+                     fmt::arg("foreign", foreign_script), fmt::arg("script", script));
 }
 
 }  // namespace lobula

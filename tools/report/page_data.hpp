@@ -27,6 +27,10 @@ PageJson time_series(const hdf5::Node& group, const PageBudget& budget);
 /// A dataset's name and unit, and a thinned series for each of its first columns.
 PageJson dataset_series(const hdf5::Node& group, const std::string& name, const PageBudget& budget);
 
+/// The thinned series `x`, `y`, `z` and `attitude` (w, x, y, z) of the positions and attitudes in some rows.
+PageJson path_data(std::size_t rows, const PageBudget& budget,
+                   const std::function<std::pair<Vector3d, Quaterniond>(std::size_t row)>& pose_in);
+
 /// Flow fields at evenly spaced frames for a camera, and time series for any other sensor.
 PageJson sensor_data(const hdf5::Node& group, const Sensor& sensor, const PageBudget& budget);
 /// A few of the recorded images, reduced.

@@ -16,19 +16,19 @@ namespace lobula {
 namespace {
 
 constexpr std::size_t kMaxRuns = 50;
-constexpr std::size_t kSeriesNumbersPerPage = 300'000;
+constexpr std::size_t kSeriesNumbersPerPage = 250'000;
 constexpr std::size_t kArrowsPerPage = 40'000;
 constexpr std::size_t kMaxTerrainSide = 200;
 
 PageBudget budget_for(const RunFile& file, std::size_t runs) {
-  std::size_t series = 8;
+  std::size_t series = 13;
   std::size_t cameras = 0;
   for (const Sensor& sensor : file.rig.sensors) {
     cameras += is_camera(sensor) ? 1 : 0;
     series += is_camera(sensor) ? 0 : 6;
   }
   for (const hdf5::Node& estimator : file.estimators) {
-    series += 5 + 3 * estimator.texts("channels").size();
+    series += 10 + 3 * estimator.texts("channels").size();
     for (const QuantityFormat& format : kQuantityFormats) {
       series += estimator.has(format.dataset) ? 4 * format.axes : 0;
     }
@@ -58,6 +58,12 @@ PageJson truth_data(TruthReader& truth, const PageBudget& budget) {
   });
   PageJson data;
   for (std::size_t index = 0; index < names.size(); ++index) data[names[index]] = rounded(series[index]);
+  const PageJson path = path_data(truth.rows(), budget, [&](std::size_t row) {
+    const TruthState state = truth.row(row);
+    return std::pair{state.position_m, state.world_from_body};
+  });
+  data["pathZ"] = path["z"];  // `z` keeps the extremes, which are not at the times of x and y.
+  data["attitude"] = path["attitude"];
   return data;
 }
 
@@ -142,12 +148,13 @@ void write_run_report(const std::vector<std::string>& run_files, const std::stri
     data["runs"].push_back(run_data(run_files[index], names[index], names.size()));
   }
   std::string script;
-  for (const char* part : {"run_summary.js", "run_flight.js", "run_map.js", "run_estimates.js",
-                           "run_sensors.js", "run_images.js", "run_page.js"}) {
+  for (const char* part : {"timeline.js", "run_summary.js", "run_verdict.js", "run_flight.js", "run_map.js",
+                           "run_estimates.js", "run_sensors.js", "run_images.js", "scene_parts.js",
+                           "scene_view.js", "run_playback.js", "run_page.js"}) {
     script += web_file(part);
   }
   const std::string title = names.size() == 1 ? names.front() : fmt::format("{} runs compared", names.size());
-  write_file(html_path, render_page(title, page_text(data), script));
+  write_file(html_path, render_page(title, page_text(data), script, three_js()));
 }
 
 }  // namespace lobula

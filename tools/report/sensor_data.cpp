@@ -3,6 +3,7 @@
 #include <numeric>
 #include <utility>
 
+#include "lobula/tools/record/image_border.hpp"
 #include "lobula/tools/report/page.hpp"
 #include "lobula/tools/report/page_data.hpp"
 
@@ -98,6 +99,49 @@ ArrowGrid choose_arrows(const std::vector<Vector2d>& positions, bool in_pixels) 
   return grid;
 }
 
+PageJson vector_data(const Vector3d& vector) { return rounded({vector.x(), vector.y(), vector.z()}); }
+
+/// A ray's bearing in body axes, and how fast that turns for a unit of each component of its flow.
+PageJson tangents_of(const FlowSensor& flow, std::size_t ray) {
+  const auto bearing_of = [&](std::size_t index) { return flow.rays->ray(index).bearing; };
+  const Vector3d bearing = bearing_of(ray);
+  Vector3d by_u = Vector3d::UnitZ().cross(bearing).normalized();
+  Vector3d by_v = by_u.cross(bearing);
+  if (flow.lens) {
+    // A run keeps the rays and not the lens, so its derivative comes from the neighbours.
+    const auto per_pixel = [&](std::size_t place, std::size_t count, std::size_t stride) -> Vector3d {
+      const std::size_t back = place > 0 ? 1 : 0;
+      const std::size_t on = place + 1 < count ? 1 : 0;
+      return (bearing_of(ray + on * stride) - bearing_of(ray - back * stride)) /
+             std::max(static_cast<double>(back + on), 1.0);
+    };
+    const std::size_t width = flow.lens->width_px;
+    by_u = per_pixel(ray % width, width, 1);
+    by_v = per_pixel(ray / width, flow.lens->height_px, width);
+  }
+  return {{"bearing", vector_data(bearing)}, {"byU", vector_data(by_u)}, {"byV", vector_data(by_v)}};
+}
+
+/// The bearings round the edge of a sensor's image, in body axes; none for a sensor without one.
+PageJson border_of(const hdf5::Node& group, const Sensor& sensor) {
+  std::vector<Vector3d> bearings;
+  if (const auto* flow = sensor.as<FlowSensor>(); flow != nullptr && flow->lens && is_camera(sensor)) {
+    for (const Vector2d& pixel : border_pixels(*flow->lens))
+      bearings.push_back(
+          flow->rays->ray(static_cast<std::size_t>(pixel.y() * flow->lens->width_px + pixel.x())).bearing);
+  } else if (group.has_attribute("border_bearing")) {
+    const std::vector<double> stored = group.numbers("border_bearing", 3 * kBorderPixels);
+    for (std::size_t pixel = 0; pixel < kBorderPixels; ++pixel)
+      bearings.emplace_back(sensor.mount.body_from_sensor *
+                            vector_from(std::span(stored).subspan(3 * pixel)));
+  }
+  PageJson border = PageJson::array();
+  for (const Vector3d& bearing : bearings) {
+    if (bearing.allFinite()) border.push_back(vector_data(bearing));
+  }
+  return border;
+}
+
 PageJson camera_data(const hdf5::Node& group, const Sensor& sensor, const PageBudget& budget) {
   const FlowSensor& camera = *sensor.as<FlowSensor>();
   const std::vector<Vector2d> positions = image_positions(camera, sensor.mount);
@@ -132,6 +176,8 @@ PageJson camera_data(const hdf5::Node& group, const Sensor& sensor, const PageBu
       frame["range"] = at_arrows([&](std::size_t ray) { return range.row(row)[ray]; });
     frames.push_back(std::move(frame));
   }
+  PageJson tangents = PageJson::array();
+  for (const std::size_t ray : grid.rays) tangents.push_back(tangents_of(camera, ray));
   return {{"unit", group.child("flow").text("unit")},
           {"lens", camera.lens.has_value()},
           {"rays", positions.size()},
@@ -139,6 +185,7 @@ PageJson camera_data(const hdf5::Node& group, const Sensor& sensor, const PageBu
           {"tiled", grid.tiled},
           {"x", coordinates(0)},
           {"y", coordinates(1)},
+          {"tangents", std::move(tangents)},
           {"frames", std::move(frames)}};
 }
 
@@ -180,6 +227,8 @@ PageJson dataset_series(const hdf5::Node& group, const std::string& name, const 
 PageJson sensor_data(const hdf5::Node& group, const Sensor& sensor, const PageBudget& budget) {
   PageJson data{
       {"name", sensor.name}, {"type", sensor.type}, {"rows", group.child("time_s").shape().front()}};
+  data["time"] = time_series(group, budget);
+  data["border"] = border_of(group, sensor);
   if (const auto* camera = sensor.as<CameraSensor>()) {
     data["images"] = image_data(group, *camera);
     return data;
@@ -191,7 +240,6 @@ PageJson sensor_data(const hdf5::Node& group, const Sensor& sensor, const PageBu
   std::vector<std::string> datasets{"range_m"};
   if (sensor.as<FlowSensor>() != nullptr) datasets = {"flow", "quality", "range_m"};
   if (sensor.as<ImuSensor>() != nullptr) datasets = {"accel_mps2", "gyro_radps"};
-  data["time"] = time_series(group, budget);
   for (const std::string& name : datasets) data["series"].push_back(dataset_series(group, name, budget));
   return data;
 }
@@ -208,6 +256,7 @@ std::string rig_json(const Rig& rig) {
                    {"position", std::vector(position_m.begin(), position_m.end())}};
     if (sensor.as<ImuSensor>() == nullptr) entry["axis"] = std::vector(axis.begin(), axis.end());
     if (const auto* flow = sensor.as<FlowSensor>()) {
+      entry["right"] = vector_data(sensor.mount.body_from_sensor.col(0));
       entry["rays"] = flow->rays->count;
       entry["outline"] = outline_of(*flow->rays);
     }

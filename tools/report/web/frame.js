@@ -71,22 +71,35 @@ function swatch(colour, kind = 'dot') {
 /** `tone` is 'good', 'caution' or 'bad'. */
 const badge = (text, tone) => html(`span.badge.${tone}`, text);
 
+/** Scrolls to the section of that title, and opens it if it is folded. */
+function reveal(title) {
+  // Tabs can hold the same section several times.
+  const heading = [...PAGE.querySelectorAll('h2')].find((h2) => h2.textContent === title && h2.offsetParent);
+  if (heading?.closest('details')?.open === false) heading.parentNode.click();
+  heading?.scrollIntoView();
+}
+
+function linkInHeader(title) {
+  const nav = document.querySelector('nav');
+  if ([...nav.children].some((link) => link.textContent === title)) return;
+  const link = add(nav, 'a', title);
+  link.href = '#';
+  link.onclick = (event) => {
+    event.preventDefault();
+    reveal(title);
+  };
+}
+
 /** A titled part of the page, with a link in the page's header. */
 function section(parent, title, note) {
-  const element = add(parent, 'section', html('h2', title), note ? html('p.note', note) : null);
-  const nav = document.querySelector('nav');
-  if (![...nav.children].some((link) => link.textContent === title)) {
-    const link = add(nav, 'a', title);
-    link.href = '#';
-    link.onclick = (event) => {
-      event.preventDefault();
-      // Tabs can hold the same section several times.
-      [...PAGE.querySelectorAll('h2')]
-          .find((h2) => h2.textContent === title && h2.offsetParent)
-          ?.scrollIntoView();
-    };
-  }
-  return element;
+  linkInHeader(title);
+  return add(parent, 'section', html('h2', title), note ? html('p.note', note) : null);
+}
+
+/** A section that shows only its title and `hint` until it is opened; `fill(element)` runs then. */
+function foldedSection(parent, title, hint, fill) {
+  linkInHeader(title);
+  folded(add(parent, 'section.fold'), [html('h2', title), html('span.note', hint)], fill);
 }
 
 /** A grid for plots, which falls to one column on a narrow screen. */
@@ -109,9 +122,7 @@ function table(parent, heading, rows) {
   const body =
       rows.map(([first, ...rest]) => html('tr', html('th', first), rest.map((cell) => html('td', cell))));
   const head = html('thead', html('tr', heading.map((cell) => html('th', cell))));
-  const element = html('table', head, html('tbody', body));
-  element.style.minWidth = `${175 + 125 * heading.length}px`;
-  return add(parent, 'div.card', element);
+  return add(parent, 'div.card', html('table', head, html('tbody', body)));
 }
 
 /** From [label, fill] pairs; `fill(panel)` runs when its tab is first shown. */

@@ -25,6 +25,7 @@ class Plot {
     if (spec.note) add(this.figure, 'small', spec.note);
     this.listen();
     this.setMarks(spec.marks);
+    this.timeline?.listen((zoomed) => (zoomed && this.spec.x.timeline ? this.draw() : this.showTime()));
     new ResizeObserver(() => {
       if (this.canvas.clientWidth && this.canvas.clientWidth !== this.width) this.draw();
     }).observe(this.canvas);
@@ -34,6 +35,30 @@ class Plot {
   setMarks(marks) {
     this.marks = marks.flat(Infinity).filter(Boolean);
     queueMicrotask(() => this.draw());  // By then the page around it is laid out.
+  }
+
+  /** The x axis may be the page's time, or grow with it; or else the marks may move with it. */
+  get timeline() {
+    return this.spec.x.timeline ?? this.spec.timeline;
+  }
+
+  /** The stretch of x that the page's zoom stands for, if any. */
+  get sharedZoom() {
+    const {timeline, fromTime = (time) => time} = this.spec.x;
+    return timeline?.zoom && padRange(timeline.zoom.map(fromTime), 0);
+  }
+
+  timeAt(pixel) {
+    const {toTime = (place) => place} = this.spec.x;
+    return toTime(this.x.invert(pixel));
+  }
+
+  /** The values of a mark that one axis should cover. In a zoom of time, y fits what is left in view. */
+  extentOf({extent}, name) {
+    const window = name === 'y' && this.sharedZoom;
+    if (!window || !(extent?.x?.length > 1)) return extent?.[name] ?? [];
+    const inView = (place) => window[0] <= place && place <= window[1];
+    return extent.y.filter((_, index) => inView(extent.x[index % extent.x.length]));
   }
 
   get shown() {
@@ -46,11 +71,12 @@ class Plot {
   rangeFor(name) {
     const axis = this.spec[name];
     if (this.zoom?.[name]) return this.zoom[name];
+    if (name === 'x' && this.sharedZoom) return this.sharedZoom;
     if (axis.categories) return [-0.5, axis.categories.length - 0.5];
     if (axis.range) return axis.range;
     const warp = axis.log ? (value) => Math.log10(value ?? NaN) : (value) => value;
     const spanOf = (trimOf) =>
-        rangeOf(this.shown.flatMap((mark) => rangeOf((mark.extent?.[name] ?? []).map(warp), trimOf(mark))));
+        rangeOf(this.shown.flatMap((mark) => rangeOf(this.extentOf(mark, name).map(warp), trimOf(mark))));
     let range = spanOf(() => 0);
     if (name === 'y' && axis.trim) {
       const usual = spanOf((mark) => mark.trim ?? 0);
@@ -109,7 +135,24 @@ class Plot {
           'No values');
     }
     this.cursor = svg(canvas, 'rect', {class: 'cursor', width: 0, height: 0});
+    this.now = svg(area, 'g', {class: 'now'});
+    this.showTime();
     this.drawCaption();
+  }
+
+  showTime() {
+    if (!this.timeline || !this.now) return;
+    const {time} = this.timeline;
+    const {timeline, fromTime = (place) => place} = this.spec.x;
+    this.now.replaceChildren();
+    const place = timeline ? this.x(fromTime(time)) : NaN;
+    if (Number.isFinite(place))
+      svg(this.now, 'line', {x1: place, x2: place, y1: this.y.pixels[0], y2: this.y.pixels[1]});
+    for (const mark of this.shown) {
+      const [x, y] = mark.at?.(time) ?? [];
+      if (Number.isFinite(x + y))
+        svg(this.now, 'circle', {cx: this.x(x), cy: this.y(y), r: 5, fill: mark.colour});
+    }
   }
 
   drawCaption() {
@@ -129,9 +172,10 @@ class Plot {
       button('button', [swatch(mark.colour, mark.swatch), label], toggle)
           .setAttribute('aria-pressed', !this.hiddenLabels.has(label));
     }
-    if (this.zoom) {
+    if (this.zoom || this.sharedZoom) {
       button('button.action', 'reset zoom', () => {
         this.zoom = null;
+        this.spec.x.timeline?.setZoom(null);
       });
     } else if (this.hasOutliers) {
       button('button.action', this.showAll ? 'hide extremes' : 'show extremes', () => {
@@ -155,6 +199,7 @@ class Plot {
 
   listen() {
     const {canvas} = this;
+    const {timeline} = this.spec.x;
     let dragStart = null;
     const pointerOf = (event) => {
       const {left, top} = canvas.getBoundingClientRect();
@@ -176,7 +221,8 @@ class Plot {
             ['x', 'y'].map((name) => rangeOf([dragStart[name], pointer[name]]));
         setCursor({x: left, y: top, width: right - left, height: bottom - top});
       } else {
-        setCursor({...this.box, x: pointer.x, width: rows.length > 1 ? 0.01 : 0});
+        setCursor({...this.box, x: pointer.x, width: rows.length > 1 && !timeline ? 0.01 : 0});
+        timeline?.preview(inside(pointer) ? this.timeAt(pointer.x) : null);
       }
     };
     canvas.onpointerup = (event) => {
@@ -185,8 +231,13 @@ class Plot {
           (name) =>
               dragStart && !this.spec[name].categories && Math.abs(pointer[name] - dragStart[name]) > 12);
       for (const name of dragged) {
-        this.zoom = {...this.zoom, [name]: rangeOf([dragStart[name], pointer[name]].map(this[name].invert))};
+        const pixels = [dragStart[name], pointer[name]];
+        if (name === 'x' && timeline)
+          timeline.setZoom(rangeOf(pixels.map((pixel) => this.timeAt(pixel))));
+        else
+          this.zoom = {...this.zoom, [name]: rangeOf(pixels.map(this[name].invert))};
       }
+      if (dragStart && dragged.length === 0) timeline?.seek(this.timeAt(pointer.x));
       dragStart = null;
       if (dragged.length) this.draw();
     };
@@ -194,6 +245,7 @@ class Plot {
       dragStart = null;
       TOOLTIP.hidden = true;
       setCursor({width: 0});
+      timeline?.preview(null);
     };
   }
 }

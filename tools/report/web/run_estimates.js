@@ -14,8 +14,8 @@ const QUANTITY_NAMES = {
   },
 };
 
-/** Each invalid point shades the time up to the next one. */
-function invalidSpans({time, invalidShare, cause, causes}) {
+/** Each invalid point stands for the time up to the next one. */
+function invalidStretches({time, invalidShare, cause, causes}) {
   const spans = [];
   invalidShare.forEach((share, point) => {
     if (!share) return;
@@ -28,7 +28,7 @@ function invalidSpans({time, invalidShare, cause, causes}) {
     else
       spans.push({from: time[point], to, text, share});
   });
-  return spansMark({spans, label: 'invalid'});
+  return spans;
 }
 
 function threeSigmaBand(time, centre, sigma, colour) {
@@ -48,7 +48,7 @@ function drawQuantity(parent, estimator, name, colour) {
   }
   const scored = axes.some(({error}) => hasValues(error));
   const grid = columns(parent, axes.length > 1 ? 3 : 1 + scored);
-  const invalid = invalidSpans(estimator);
+  const invalid = spansMark({spans: invalidStretches(estimator), label: 'invalid'});
   const frame = {x: TIME_AXIS, y: {unit, trim: true}, height: axes.length > 1 ? 170 : 220};
   axes.forEach(({value, truth, sigma}, axis) => plot(grid, {
                  ...frame,
@@ -121,10 +121,14 @@ function drawEstimates(parent, {estimators}) {
   const note =
       'Truth is black. The band is three of the estimator’s own standard deviations, and grey marks ' +
       'where it calls itself invalid. Hover for values, drag to zoom, and click a legend to hide a line.';
-  tabs(
-      section(parent, 'Estimates', note),
-      estimators.map(
-          (estimator, index) => [
-              [swatch(colourOf(index)), estimator.name],
-              (panel) => drawEstimator(panel, estimator, colourOf(index))]));
+  foldedSection(
+      parent, 'Estimates', 'Each quantity of each estimator, with its stated uncertainty', (part) => {
+        add(part, 'p.note', note);
+        tabs(
+            part,
+            estimators.map(
+                (estimator, index) => [
+                    [swatch(colourOf(index)), estimator.name],
+                    (panel) => drawEstimator(panel, estimator, colourOf(index))]));
+      });
 }

@@ -2,28 +2,19 @@
 
 const GROUND_COLOUR = '#8a7a55';
 const FLIGHT_HEIGHT = 530;
-const TIME_AXIS = {
-  label: 'Time',
-  unit: 's',
-  tight: true
-};
 
-/** The series (xs, ys) at each of the increasing `places`. */
-function resample(xs, ys, places) {
-  let after = 0;
-  return places.map((place) => {
-    while (after < xs.length - 1 && xs[after] < place) ++after;
-    const before = Math.max(after - 1, 0);
-    const part = clamp((place - xs[before]) / (xs[after] - xs[before]) || 0, 0, 1);
-    return (ys[before] ?? NaN) * (1 - part) + (ys[after] ?? NaN) * part;
-  });
-}
+/** The series (xs, ys) at each of the `places`. */
+const resample = (xs, ys, places) => places.map((place) => valueAt(xs, ys, place));
 
+/** A path on a map, with a dot that follows the page's time. */
 function pathMark({x, y}, time, style) {
-  return lineMark({x, y, width: 1.8, describe: (index) => `at ${withUnit(time[index], 's', 4)}`, ...style});
+  return {
+    ...lineMark({x, y, width: 1.8, describe: (index) => `at ${withUnit(time[index], 's', 4)}`, ...style}),
+    at: (when) => [x, y].map((series) => valueAt(time, series, when)),
+  };
 }
 
-function drawMap(parent, run) {
+function drawMap(parent, run, spec = {}) {
   const {terrain, truth} = run;
   const paths = run.estimators.map(
       ({path, time, name}, index) =>
@@ -46,6 +37,7 @@ function drawMap(parent, run) {
     title: ground ? 'Terrain and path' : `Path${level ? ' over level ground' : ''}`,
     equal: true,
     height: FLIGHT_HEIGHT,
+    timeline: TIMELINE,
     x: {label: known ? 'x, east' : 'x, ahead at the start', unit: 'm', tight: Boolean(ground)},
     y: {label: known ? 'y, north' : 'y, left at the start', unit: 'm', tight: Boolean(ground)},
     marks: [
@@ -56,6 +48,7 @@ function drawMap(parent, run) {
       known && spot(start, 'start', INK),
       known && run.summary?.outcome === 'crashed' && spot(end, 'crash', '#b00020'),
     ],
+    ...spec,
   });
 }
 
@@ -71,10 +64,13 @@ function errorOf({time, quantities}, quantity) {
 function drawProfile(parent, {truth, estimators}) {
   const travels = truth.along.at(-1) > rangeOf(truth.height)[1] / 2;
   const place = travels ? truth.along : truth.time;
-  const x = {
-    ...(travels ? {label: 'Distance along the path', unit: 'm'} : TIME_AXIS),
-    range: padRange(rangeOf(place), 0)
+  const distanceAxis = {
+    label: 'Distance along the path',
+    unit: 'm',
+    fromTime: (time) => valueAt(truth.time, truth.along, time),
+    toTime: (distance) => valueAt(truth.along, truth.time, distance),
   };
+  const x = {...TIME_AXIS, ...(travels && distanceAxis), range: padRange(rangeOf(place), 0)};
   const linesFor = (quantity, shown = (error) => error) => estimators.flatMap((estimator, index) => {
     const {name, time} = estimator;
     const error = errorOf(estimator, quantity);
@@ -115,7 +111,9 @@ function drawFlight(parent, run) {
   const hasMap = hasValues(run.truth?.x) || run.estimators.some(({path}) => hasValues(path?.x));
   const hasProfile = hasValues(run.truth?.ground);
   if (!hasMap) return;
-  const grid = columns(section(parent, 'Flight'), hasProfile ? 2 : 1);
-  drawMap(grid, run);
-  if (hasProfile) drawProfile(columns(grid, 1), run);
+  foldedSection(parent, 'Flight', 'The path from above, and the ground along it', (part) => {
+    const grid = columns(part, hasProfile ? 2 : 1);
+    drawMap(grid, run);
+    if (hasProfile) drawProfile(columns(grid, 1), run);
+  });
 }

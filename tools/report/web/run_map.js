@@ -24,6 +24,7 @@ function drawMapPictures(parent, run, estimator, colour) {
   const picture = (title, cells, line) => plot(grid, {
     title,
     equal: true,
+    timeline: TIMELINE,
     height: Math.round(clamp(50 + 450 * shape, 190, 440)),
     x: {label: inWorld ? 'x, east' : 'x, ahead at the start', unit: 'm', tight: true, range: xRange},
     y: {label: inWorld ? 'y, north' : 'y, left at the start', unit: 'm', tight: true, range: yRange},

@@ -1,20 +1,21 @@
 // The page for one run, or for several compared.
 
 function drawRun(parent, run) {
-  drawOutcome(parent, run);
+  drawVerdict(parent, run);
+  drawPlayback(parent, run);
+  drawGroundMaps(parent, run);
   drawMetrics(parent, run);
   drawFlight(parent, run);
-  drawGroundMaps(parent, run);
-  const rig =
-      section(parent, 'Rig', 'Mounts and fields of view in body axes, as the estimators are told them.');
-  drawRig(rig, run.rig);
-  rigTable(rig, run.rig);
+  drawEstimates(parent, run);
+  foldedSection(parent, 'Rig', 'Mounts and fields of view, as the estimators are told them', (part) => {
+    drawRig(part, run.rig);
+    rigTable(part, run.rig);
+  });
   drawCameras(parent, run);
   drawImages(parent, run);
-  drawEstimates(parent, run);
   drawSignals(parent, run);
-  folded(
-      section(parent, 'Scenario'), 'With every default filled in',
+  foldedSection(
+      parent, 'Scenario', 'With every default filled in',
       (part) => add(part, 'div.card', html('pre', run.scenario)));
 }
 
@@ -68,9 +69,10 @@ function drawErrorOverlays(parent, runs) {
 
 function drawComparison(parent, runs) {
   const names = () => runs.map((run, index) => [swatch(colourOf(index)), run.name]);
-  table(
-      parent, ['Run', ...names()],
-      [['Outcome', ...runs.map(outcomeBadge)], ...rowsAcross(runs.map((run) => new Map(runFigures(run))))]);
+  table(parent, ['Run', ...names()], [
+    ['Verdict', ...runs.map((run) => headlineOf(run, run.estimators.map((one) => findingsOn(run, one)))[1])],
+    ['Outcome', ...runs.map(outcomeBadge)], ...rowsAcross(runs.map((run) => new Map(runFigures(run))))
+  ]);
 
   const changes = rowsAcross(runs.map((run) => settingsIn(run.scenario)))
                       .filter(([, ...values]) => new Set(values).size > 1);
@@ -89,6 +91,7 @@ function drawComparison(parent, runs) {
       names().map((label, index) => [label, (panel) => drawRun(panel, runs[index])]));
 }
 
+drawTimeBar(TIMELINE);
 if (DATA.runs.length === 1)
   drawRun(PAGE, DATA.runs[0]);
 else

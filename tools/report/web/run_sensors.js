@@ -71,7 +71,9 @@ function flowMark(camera, {u, v, range}, {speed, key}) {
   };
 }
 
-/** Returns a function that shows the frame nearest to a time. */
+const frameAt = ({frames}, time) =>
+    frames[nearest(frames.length, Infinity, (index) => Math.abs(frames[index].time - time))?.index ?? 0];
+
 function drawCamera(parent, {name, camera}, groundInView) {
   const scales = cameraScales(camera);
   const [x, y] = camera.lens ?
@@ -88,35 +90,16 @@ function drawCamera(parent, {name, camera}, groundInView) {
     note: `${camera.x.length} of ${camera.rays} rays. An arrow across its cell is ${
         withUnit(scales.speed, camera.unit, 2)}.${view}`,
   });
-  return (time) => {
-    const hit =
-        nearest(camera.frames.length, Infinity, (index) => Math.abs(camera.frames[index].time - time));
-    if (!hit) return;
-    const frame = camera.frames[hit.index];
+  let shown = null;
+  const show = () => {
+    const frame = frameAt(camera, TIMELINE.time);
+    if (frame === shown) return;
+    shown = frame;
     figure.spec.title = `${name} at ${withUnit(frame.time, 's', 5)}`;
     figure.setMarks([flowMark(camera, frame, scales)]);
   };
-}
-
-function timeSlider(parent, times, show) {
-  const input = Object.assign(html('input'), {type: 'range', min: 0, max: times.length - 1, value: 0});
-  input.setAttribute('aria-label', 'Time');
-  const [button, output] = [html('button', 'Play'), html('output')];
-  parent.append(button, input, output);
-  input.oninput = () => {
-    output.textContent = withUnit(times[input.value], 's', 5);
-    show(times[input.value]);
-  };
-  let timer = null;
-  button.onclick = () => {
-    const advance = () => {
-      input.value = (Number(input.value) + 1) % times.length;
-      input.oninput();
-    };
-    timer = timer ? clearInterval(timer) : setInterval(advance, 140);
-    button.textContent = timer ? 'Pause' : 'Play';
-  };
-  input.oninput();
+  TIMELINE.listen(show);
+  show();
 }
 
 function drawCameras(parent, run) {
@@ -125,20 +108,15 @@ function drawCameras(parent, run) {
   const note =
       'Arrows show the scene’s motion as measured. An orange cross is a ray that hits nothing, and a grey ' +
       'ring one without a measurement.';
-  const part = section(parent, 'Flow fields', note);
-  const slider = add(part, 'div.card.slider');
-  const grid = columns(part, 2);
-  const views = cameras.map(
-      (sensor) => drawCamera(grid, sensor, run.summary?.sensors?.[sensor.name]?.ground_in_view_fraction));
-  const frames = cameras.map(({camera}) => camera.frames)
-                     .reduce((most, next) => (next.length > most.length ? next : most));
-  timeSlider(slider, frames.map(({time}) => time), (time) => views.forEach((show) => show(time)));
+  foldedSection(parent, 'Flow fields', 'What each camera measured at the cursor’s time', (part) => {
+    add(part, 'p.note', note);
+    const grid = columns(part, 2);
+    for (const sensor of cameras)
+      drawCamera(grid, sensor, run.summary?.sensors?.[sensor.name]?.ground_in_view_fraction);
+  });
 }
 
-function drawSignals(parent, {sensors}) {
-  const others = sensors.filter(({series}) => series);
-  if (others.length === 0) return;
-  const grid = columns(section(parent, 'Signals'), 3);
+function drawSignalPlots(grid, others) {
   for (const {name, time, series} of others) {
     const isChip = series[0].name === 'flow';
     const names = {
@@ -154,4 +132,12 @@ function drawSignals(parent, {sensors}) {
       drawSeries(grid, time, dataset, {title: `${name}: ${names[dataset.name] ?? dataset.name}`, labels});
     }
   }
+}
+
+function drawSignals(parent, {sensors}) {
+  const others = sensors.filter(({series}) => series);
+  if (others.length === 0) return;
+  foldedSection(
+      parent, 'Signals', 'Flow chips, IMUs and range sensors over time',
+      (part) => drawSignalPlots(columns(part, 3), others));
 }

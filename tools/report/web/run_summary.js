@@ -1,5 +1,4 @@
 // How a run ended, and its figures.
-'use strict';
 
 const OUTCOME_TONES = {
   completed: 'good',
@@ -112,15 +111,12 @@ function metricsTable(parent, runs) {
   ]);
 }
 
-function drawOutcome(parent, run) {
-  add(parent, 'p', outcomeBadge(run), ' ', run.summary?.detail);
-  for (const warning of warningsOf(run)) add(parent, 'p.warning', warning);
-  tiles(parent, runFigures(run));
-}
-
 function drawMetrics(parent, run) {
   const scope = run.settle > 0 ? ` after the first ${withUnit(run.settle, 's')}` : '';
   const note = run.truth ? `Errors are against truth, over the valid estimates${scope}.` :
                            'This run has no truth, so errors are unknown.';
-  metricsTable(section(parent, 'Results', note), [run]);
+  foldedSection(parent, 'Results', 'Every metric of every estimator', (part) => {
+    add(part, 'p.note', note);
+    metricsTable(part, [run]);
+  });
 }
