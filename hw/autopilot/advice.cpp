@@ -22,9 +22,25 @@ void add_position(Settings& settings, const std::string& prefix, const Input& in
   }
 }
 
-/// EKF3 dates a sample 50 ms before its end, whatever its real interval.
+/// EKF3 dates a sample 50 ms further back than this setting says, whatever its real interval, but never
+/// beyond its own horizon. Without GPS that is the setting itself, or 60 ms if that is more.
 double ardupilot_flow_delay_s(const Traffic& traffic) {
-  return traffic.flow_delay_s.value() + traffic.flow_interval_s.value() / 2 - 0.05;
+  constexpr double kLeastHorizonS = 0.06;
+  const double age_s = traffic.flow_delay_s.value() + traffic.flow_interval_s.value() / 2;
+  return age_s > kLeastHorizonS ? age_s : age_s - 0.05;
+}
+
+/// Below the real noise, EKF2 rejects good flow and may stop fusing it.
+void add_px4_flow_noise(Settings& settings, const Inputs& inputs, const Traffic& traffic) {
+  constexpr double kUsualLeastRadps = 0.15;
+  constexpr double kUsualMostRadps = 0.5;
+  constexpr double kStepRadps = 0.05;
+  const double samples = std::fmax(1, traffic.flow_interval_s.value() / inputs.flow->period_s);
+  const double sigma_radps = inputs.flow_model.sigma_radps / std::sqrt(samples);
+  const double noise_radps =
+      std::max(kUsualLeastRadps, kStepRadps * std::round(1.5 * sigma_radps / kStepRadps));
+  settings.push_back({"EKF2_OF_N_MIN", noise_radps, "rad/s; above the noise of one message"});
+  if (noise_radps > kUsualMostRadps) settings.push_back({"EKF2_OF_N_MAX", noise_radps, "rad/s"});
 }
 
 Settings px4_settings(const Inputs& inputs, const Traffic& traffic, bool sends_distance_sensor) {
@@ -36,6 +52,7 @@ Settings px4_settings(const Inputs& inputs, const Traffic& traffic, bool sends_d
     add_position(settings, "EKF2_OF_POS_", *inputs.flow);
     settings.push_back({"SENS_FLOW_ROT", 0, "the flow is in body axes already"});
     const FlowSensor& model = inputs.flow_model;
+    add_px4_flow_noise(settings, inputs, traffic);
     if (std::isfinite(model.max_flow_radps))
       settings.push_back({"SENS_FLOW_MAXR", model.max_flow_radps, "rad/s"});
     if (model.min_range_m > 0) settings.push_back({"SENS_FLOW_MINHGT", model.min_range_m, "m"});
@@ -69,6 +86,8 @@ Settings ardupilot_settings(const Inputs& inputs, const Traffic& traffic) {
     settings.push_back({"EK3_SRC1_POSXY", 0, "none"});
     settings.push_back({"EK3_SRC1_VELXY", 5, "optical flow"});
   }
+  if (inputs.flow || inputs.odometry)
+    settings.push_back({"EK3_SRC1_VELZ", 0, "none; left at GPS, it refuses to arm"});
   if (inputs.range) {
     constexpr double kMostCm = 32767;
     const RangeSensor& model = inputs.range_model;

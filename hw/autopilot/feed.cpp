@@ -51,6 +51,16 @@ void Feed::add(std::size_t estimator, const Estimate& estimate) {
 
 void Feed::add_range(const RangeReading& reading) {
   if (ranges_.add(reading)) range_arrival_s_ = now_s_;
+  lacks_range_ = !(reading.range_m >= inputs_.range_model.min_range_m);
+}
+
+bool Feed::range_is_too_near() const {
+  // A sample without a reading does not say why. The last one was near the least range if the vehicle came
+  // down; and before the first, it has yet to take off.
+  constexpr double kLastStepM = 0.2;
+  const double least_m = inputs_.range_model.min_range_m;
+  return lacks_range_ && least_m > 0 &&
+         (std::isinf(range_arrival_s_) || range().range_m < least_m + kLastStepM);
 }
 
 void Feed::add_flow(FlowReading reading) {
@@ -58,8 +68,10 @@ void Feed::add_flow(FlowReading reading) {
   if (inputs_.flow && inputs_.range && range_is_fresh(now_s_)) {
     // Too near the ground to focus, a chip reports motion that is not there, at a usable quality.
     const double clearance_m = range().range_m + inputs_.range->position_m.z() - inputs_.flow->position_m.z();
-    if (clearance_m < inputs_.flow_model.min_range_m) reading.quality = 0;
+    reading.too_near = clearance_m < inputs_.flow_model.min_range_m;
   }
+  // Under the range sensor's own reach, nothing shows whether the chip is still in focus.
+  if (reading.too_near || (inputs_.flow_model.min_range_m > 0 && range_is_too_near())) reading.quality = 0;
   if (auto window = gatherer_.add(reading, period_s_, shortest_s_)) windows_.push_back(std::move(*window));
 }
 

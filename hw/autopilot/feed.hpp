@@ -30,6 +30,8 @@ class Feed {
   const RangeReading& range() const { return ranges_.latest(); }
   /// Whether that reading arrived lately enough to be used.
   bool range_is_fresh(double now_s) const;
+  /// Whether the range sensor lacks a reading for being too near the ground, rather than too far.
+  bool range_is_too_near() const;
 
  private:
   void add_flow(FlowReading reading);
@@ -43,6 +45,7 @@ class Feed {
   double shortest_s_;
   std::optional<GyroTrack> gyro_;
   RangeGate ranges_;
+  bool lacks_range_ = false;
   FlowGatherer gatherer_;
   std::deque<FlowWindow> windows_;
   FlowReading estimated_;  ///< The last estimate's flow at its instant, less what the gyro is to add.

@@ -14,6 +14,8 @@ class Link {
   virtual bool send(std::string_view frame) = 0;
   /// Some of what the peer has sent; empty if there is nothing.
   virtual std::string receive() = 0;
+  /// The one call that blocks: until there may be something to receive, or for this long.
+  virtual void wait(double timeout_s) = 0;
   /// The time that a byte takes on the wire; zero for a network.
   virtual double byte_time_s() const { return 0; }
 
@@ -21,13 +23,15 @@ class Link {
   const std::string& trouble() const { return trouble_; }
 
  protected:
+  static constexpr std::size_t kReceiveBytes = 2048;
+
   void note_trouble(std::string cause) { trouble_ = std::move(cause); }
 
  private:
   std::string trouble_;
 };
 
-/// Opens `udp:HOST:PORT` or `serial:PORT[:BAUD]`. Throws InputError.
+/// Opens `udp:HOST:PORT`, `udpin:[HOST:]PORT`, `tcp:HOST:PORT` or `serial:PORT[:BAUD]`. Throws InputError.
 std::unique_ptr<Link> open_link(const std::string& address);
 
 }  // namespace lobula::autopilot

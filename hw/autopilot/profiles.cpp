@@ -97,7 +97,13 @@ Message heartbeat(Profile profile) {
                                {"mavlink_version", 3}});
 }
 
-Message px4_flow(const FlowReport& report) { return integrated_flow(mostly_measured(report)); }
+Message px4_flow(const FlowReport& report, bool is_on_ground) {
+  const FlowReport measured = mostly_measured(report);
+  Message message = integrated_flow(measured);
+  if (is_on_ground && measured.window.measured_s == 0)
+    message.set("integration_time_us", 1e6 * (report.window.end_s - report.window.start_s));
+  return message;
+}
 
 std::vector<Message> px4flow_flow(const FlowReport& report, double focal_px) {
   const FlowWindow& window = report.window;
@@ -112,6 +118,13 @@ Message ArduPilotFlow::next(const FlowReport& whole_report, double elapsed_s,
                             const std::optional<Vector3d>& recent_turn_rad) {
   const FlowReport report = mostly_measured(whole_report);
   const FlowWindow& window = report.window;
+  if (whole_report.window.too_near && whole_report.window.measured_s == 0 && elapsed_s > 0 &&
+      elapsed_s <= kLongestIntervalS) {
+    // ArduPilot stores no flow of quality 0, and cannot arm without any. A vehicle this low is standing.
+    const Vector2d rate_radps = recent_turn_rad.value_or(Vector3d::Zero()).head<2>() / elapsed_s;
+    return rate_flow(report, (rate_radps / elapsed_s).array().round(), rate_radps, Vector2d::Zero(),
+                     1.0 / 255);
+  }
   // After a long gap ArduPilot zeroes the rates but keeps the quality, which would pass for a standstill.
   if (!(window.measured_s > 0 && elapsed_s > 0 && elapsed_s <= kLongestIntervalS))
     return rate_flow(report, Vector2d::Zero(), Vector2d::Zero(), Vector2d::Zero(), 0);
@@ -138,12 +151,13 @@ Message distance_sensor(const RangeReading& reading, const RangeSensor& model) {
   constexpr double kUnknownVariance = 255;
   const bool ultrasound = model.beam_rad > radians(10);
   const double max_cm = std::min(std::ceil(100 * model.max_range_m - 1e-6), kFarthestCm);
-  const bool valid = 100 * reading.range_m <= max_cm;
+  const bool is_far = !(100 * reading.range_m <= max_cm);
+  const bool valid = !is_far && reading.range_m > 0;
   const double variance_cm2 = std::clamp(square(100 * model.sigma_m), 1.0, kUnknownVariance - 1);
   return Message("DISTANCE_SENSOR", {{"time_boot_ms", std::fmod(1e3 * reading.time_s, 0x1p32)},
                                      {"min_distance", std::floor(100 * model.min_range_m + 1e-6)},
                                      {"max_distance", max_cm},
-                                     {"current_distance", valid ? 100 * reading.range_m : max_cm + 1},
+                                     {"current_distance", is_far ? max_cm + 1 : 100 * reading.range_m},
                                      {"type", ultrasound ? 1 : 0},
                                      {"orientation", kDownward},
                                      {"covariance", model.sigma_m > 0 ? variance_cm2 : kUnknownVariance},

@@ -18,7 +18,9 @@ struct FlowReport {
 mavlink::Message heartbeat(Profile profile);
 
 /// OPTICAL_FLOW_RAD.
-mavlink::Message px4_flow(const FlowReport& report);
+/// On the ground, no flow still has its interval: PX4 publishes none, and cannot start, until intervals add
+/// up.
+mavlink::Message px4_flow(const FlowReport& report, bool is_on_ground = false);
 /// OPTICAL_FLOW and OPTICAL_FLOW_RAD.
 std::vector<mavlink::Message> px4flow_flow(const FlowReport& report, double focal_px);
 

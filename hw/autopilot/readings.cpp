@@ -24,6 +24,7 @@ std::optional<FlowWindow> FlowGatherer::add(const FlowReading& reading, double p
   const bool usable = mean.quality > 0 && mean.rate_radps.allFinite() && mean.interval_s > 0 &&
                       mean.interval_s <= kLongestIntervalS;
   window_.end_s = reading.time_s;
+  window_.too_near = reading.too_near;
   window_.last_quality = usable ? std::min(mean.quality, 1.0) : 0;
   if (usable) {
     const double length_s = std::min(mean.interval_s, step_s);

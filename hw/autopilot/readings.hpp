@@ -20,7 +20,8 @@ struct FlowReading {
   double time_s = 0;
   double interval_s = 0;  ///< It is the mean over this time before the stamp; 0 for an instant.
   Vector2d rate_radps = Vector2d::Zero();
-  double quality = 0;  ///< From 0 to 1; at 0 there is no measurement.
+  double quality = 0;     ///< From 0 to 1; at 0 there is no measurement.
+  bool too_near = false;  ///< Whether a range has shown the chip to be too near the ground to focus.
 };
 
 /// The flow that one message covers.
@@ -37,6 +38,7 @@ struct FlowWindow {
   Vector2d angle_rad = Vector2d::Zero();
   double quality_s = 0;  ///< The integral of quality.
   double last_quality = 0;
+  bool too_near = false;  ///< At its end.
 
   /// With nothing measured.
   static FlowWindow empty_at(double time_s) {

@@ -3,9 +3,11 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <chrono>
 
 #include "lobula/hw/linux/descriptor.hpp"
 #include "lobula/hw/logs/timeline.hpp"
+#include "lobula/hw/mavlink/senders.hpp"
 
 namespace lobula::autopilot {
 namespace {
@@ -89,7 +91,9 @@ void Transmitter::add(std::size_t estimator, const Estimate& estimate) {
     return;
   }
   odometry_s_ = now_s_;
-  send(odometry_message(estimate));
+  mavlink::Message message = odometry_message(estimate);
+  message.set("time_usec", 1e6 * shared_time_s(estimate.time_s));
+  send(message);
   traffic_.odometry_delay_s.add(delay_since(estimate.time_s));
 }
 
@@ -135,7 +139,7 @@ void Transmitter::send_flow(FlowWindow window) {
     report.sensor_id = px4flow_->sensor_id();
     messages = px4flow_flow(report, px4flow_->focal_px());
   } else if (options_.profile == Profile::px4) {
-    messages = {px4_flow(report)};
+    messages = {px4_flow(report, report.window.too_near || traffic_.good_flow_reports == 0)};
   } else {
     const std::optional<Vector3d> recent_turn_rad =
         gyro != nullptr ? gyro->turn_rad(flow_s_, now_s_) : std::nullopt;
@@ -145,7 +149,7 @@ void Transmitter::send_flow(FlowWindow window) {
   flow_s_ = now_s_;
 
   ++traffic_.flow_reports;
-  if (messages.back().get("quality") == 0) return;
+  if (messages.back().get("quality") == 0 || report.window.measured_s == 0) return;
   ++traffic_.good_flow_reports;
   traffic_.flow_interval_s.add(report.window.end_s - report.window.start_s);
   traffic_.flow_delay_s.add(delay_since(report.window.end_s));
@@ -165,19 +169,37 @@ void Transmitter::send_range() {
              now_s_ - start_s_.value_or(now_s_) >= kStartUpS) {
     // One such report costs PX4 a second of range, so a brief dropout is passed over in silence.
     range_s_ = now_s_;
-    send(distance_sensor({now_s_, kNan}, inputs().range_model));
+    send(distance_sensor({now_s_, feed_.range_is_too_near() ? 0 : kNan}, inputs().range_model));
+  }
+}
+
+double Transmitter::shared_time_s(double time_s) const {
+  if (!uses_unix_time_) return time_s;
+  const std::chrono::duration<double> unix_now = std::chrono::system_clock::now().time_since_epoch();
+  return unix_now.count() - (host_time_s() - host_now_s_) - (now_s_ - time_s);
+}
+
+void Transmitter::answer(const mavlink::Frame& request) {
+  const mavlink::Message message = request.message();
+  if (px4flow_) {
+    if (const std::optional<mavlink::Message> reply = px4flow_->handle(message)) send(*reply);
+  } else if (inputs().odometry && message.layout().name == "TIMESYNC" && message.get("tc1") == 0 &&
+             request.header.component == mavlink::kAutopilotComponent) {
+    // Only ODOMETRY is dated by its stamp, so without it the clock is left to others on the link.
+    send(mavlink::Message("TIMESYNC", {{"tc1", 1e9 * shared_time_s(now_s_ + host_time_s() - host_now_s_)},
+                                       {"ts1", message.get("ts1")},
+                                       {"target_system", request.header.system},
+                                       {"target_component", request.header.component}}));
   }
 }
 
 void Transmitter::answer_requests() {
-  // Other profiles read as well, so that the peer's stream does not pile up in the kernel.
   constexpr int kMostReads = 32;
   for (int reads = 0; reads < kMostReads; ++reads) {
     const std::string bytes = link_->receive();
     if (bytes.empty()) break;
-    if (px4flow_) received_ += bytes;
+    received_ += bytes;
   }
-  if (!px4flow_) return;
 
   using Status = mavlink::Frame::Status;
   std::string_view rest = received_;
@@ -185,12 +207,13 @@ void Transmitter::answer_requests() {
     // The search goes on past an unfinished frame, which may be noise that would hold up a real request.
     const mavlink::Frame frame = mavlink::decode(rest.substr(at++));
     if (frame.status != Status::good) continue;
-    if (const std::optional<mavlink::Message> answer = px4flow_->handle(frame.message())) send(*answer);
+    answer(frame);
     rest.remove_prefix(at - 1 + frame.bytes);
     at = 0;
   }
   constexpr std::size_t kLongestFrameBytes = 280;
   received_.erase(0, received_.size() - std::min(rest.size(), kLongestFrameBytes));
+  if (!px4flow_) return;
   feed_.set_period(1 / px4flow_->rate_hz());
   if (const std::optional<mavlink::Message> entry = px4flow_->next_of_list(now_s_)) send(*entry);
 }

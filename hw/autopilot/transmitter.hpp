@@ -41,6 +41,8 @@ class Transmitter {
   void add(std::size_t estimator, const Estimate& estimate);
   /// Lets time pass without samples: heartbeats, answers and reports of silence go on.
   void idle(double now_s);
+  /// For a flight in real time. MAVROS gives an autopilot Unix time, and all on one link must agree.
+  void use_unix_time() { uses_unix_time_ = true; }
 
   const OutputOptions& options() const { return options_; }
   const Inputs& inputs() const { return feed_.inputs(); }
@@ -56,6 +58,9 @@ class Transmitter {
   void send_flow(FlowWindow window);
   void send_range();
   void answer_requests();
+  void answer(const mavlink::Frame& request);
+  /// A time of the flight on the clock of ODOMETRY and TIMESYNC.
+  double shared_time_s(double time_s) const;
   double bytes_per_s() const;
 
   OutputOptions options_;
@@ -66,6 +71,7 @@ class Transmitter {
   Traffic traffic_;
   std::string received_;
   std::uint8_t sequence_ = 0;
+  bool uses_unix_time_ = false;
 
   double now_s_ = 0;
   double host_now_s_ = 0;  ///< The computer's clock at `now_s_`.

@@ -1,11 +1,12 @@
-// Sensors that speak MAVLink on a serial port. Nothing is sent to them. Here forward-right-down becomes
-// forward-left-up; flow about MAVLink's x and y already is image right and down.
+// Sensors that speak MAVLink on a serial port or the network. Nothing is sent to them. Here
+// forward-right-down becomes forward-left-up; flow about MAVLink's x and y already is image right and down.
 
 #include <fmt/core.h>
 
 #include <array>
 #include <cmath>
 
+#include "lobula/hw/autopilot/link.hpp"
 #include "lobula/hw/devices/clocks.hpp"
 #include "lobula/hw/devices/types.hpp"
 #include "lobula/hw/logs/conventions.hpp"
@@ -71,6 +72,10 @@ std::optional<ReadingData> from_autopilot(const Message& message, const Sensor& 
   if (!in_si && name != "SCALED_IMU" && name != "RAW_IMU") return std::nullopt;
   return ImuSample{from_frd(message, "xacc", "yacc", "zacc") * (in_si ? 1 : unit_in_si("mg")),
                    from_frd(message, "xgyro", "ygyro", "zgyro") * (in_si ? 1 : unit_in_si("mradps"))};
+}
+
+bool is_network_address(const std::string& port) {
+  return port.starts_with("tcp:") || port.starts_with("udpin:");
 }
 
 struct MavlinkDeviceOptions : SerialDeviceOptions {
@@ -143,13 +148,21 @@ class Subscription {
 class MavlinkListener final : public Device {
  public:
   MavlinkListener(const SerialAddress& address, std::span<const DeviceFeed> feeds)
-      : port_(address), subscriptions_(feeds.begin(), feeds.end()) {}
+      : address_(address.path), subscriptions_(feeds.begin(), feeds.end()) {
+    if (!is_network_address(address_)) {
+      port_.emplace(address);
+      return;
+    }
+    try {
+      link_ = autopilot::open_link(address_);
+    } catch (const InputError& error) {
+      throw DeviceError(address_ + ": " + error.what());
+    }
+  }
 
   void read(std::vector<DeviceReading>& readings) override {
-    std::array<std::uint8_t, 4096> bytes{};
-    const std::size_t count = port_.read(bytes, kLongestWaitS);
+    pending_ += receive();
     const double arrival_s = host_time_s();
-    pending_.append(bytes.begin(), bytes.begin() + static_cast<std::ptrdiff_t>(count));
     // A start byte in noise promises up to 280 bytes more, so a good frame beyond it need not wait for those.
     std::size_t keep_from = pending_.size();
     for (std::size_t at = 0; at < pending_.size(); ++at) {
@@ -166,7 +179,21 @@ class MavlinkListener final : public Device {
   }
 
  private:
-  SerialPort port_;
+  std::string receive() {
+    if (port_) {
+      std::array<std::uint8_t, 4096> bytes{};
+      const std::size_t count = port_->read(bytes, kLongestWaitS);
+      return {bytes.begin(), bytes.begin() + static_cast<std::ptrdiff_t>(count)};
+    }
+    link_->wait(kLongestWaitS);
+    std::string bytes = link_->receive();
+    if (!link_->trouble().empty()) throw DeviceError(address_ + ": " + link_->trouble());
+    return bytes;
+  }
+
+  std::string address_;
+  std::optional<SerialPort> port_;
+  std::unique_ptr<autopilot::Link> link_;
   std::vector<Subscription> subscriptions_;
   std::string pending_;
 };
@@ -200,7 +227,12 @@ struct Px4FlowDeviceOptions final : MavlinkDeviceOptions {
 
 struct AutopilotDeviceOptions final : MavlinkDeviceOptions {
   void declare_device(Parameters& parameters) override {
-    declare_port(parameters);
+    parameters.text(
+        "port", port.path,
+        "The serial port; or tcp:HOST:PORT; or udpin:[HOST:]PORT to listen, by default on loopback.");
+    parameters.require(port.path.starts_with('/') || is_network_address(port.path), "port",
+                       "must be a whole path, which starts with /, or start with tcp: or udpin:");
+    parameters.integer("baud", port.baud, "A serial port's speed.", {1200, 3e6});
     parameters.number("id", instance,
                       "The message's id or sensor_id field; by default, the first that is heard.", {0, 255});
     declare_imu(parameters);
@@ -215,7 +247,8 @@ struct AutopilotDeviceOptions final : MavlinkDeviceOptions {
                          : sensor.as<FlowSensor>() != nullptr
                              ? "OPTICAL_FLOW_RAD, or OPTICAL_FLOW over MAVLink 2,"
                              : "DISTANCE_SENSOR, for this direction,";
-    return fmt::format("Set the autopilot to stream {} on this port at {} baud", wanted, port.baud);
+    return fmt::format("Set the autopilot to stream {} on this port{}", wanted,
+                       is_network_address(port.path) ? "" : fmt::format(" at {} baud", port.baud));
   }
 };
 

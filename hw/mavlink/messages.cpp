@@ -88,6 +88,7 @@ std::vector<Layout> define_layouts() {
               {u16, "fields_updated"}},
              {{u8, "id"}}),
       define("OPTICAL_FLOW_RAD", 106, 138, integrated_flow),
+      define("TIMESYNC", 111, 34, {{i64, "tc1 ts1"}}, {{u8, "target_system target_component"}}),
       define("HIL_OPTICAL_FLOW", 114, 237, integrated_flow),
       define("DISTANCE_SENSOR", 132, 85,
              {{u32, "time_boot_ms"},

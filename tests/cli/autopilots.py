@@ -84,6 +84,61 @@ class UdpPeer(Peer):
         self.socket.sendto(data, self.sender)
 
 
+class TcpPeer(Peer):
+    """A server, as ArduPilot's simulator is."""
+
+    def __init__(self):
+        super().__init__()
+        self.server = socket.create_server(("127.0.0.1", 0))
+        self.address = f"tcp:127.0.0.1:{self.server.getsockname()[1]}"
+        self.client = None
+
+    def fileno(self):
+        return (self.client or self.server).fileno()
+
+    def poll(self, timeout_s):
+        if self.client is None and select.select([self.server], [], [], timeout_s)[0]:
+            self.client = self.server.accept()[0]
+        return self.client is not None and super().poll(timeout_s)
+
+    def read(self):
+        data = self.client.recv(4096)
+        if not data:
+            self.hang_up()
+        return data
+
+    def write(self, data):
+        self.client.sendall(data)
+
+    def hang_up(self):
+        if self.client is not None:
+            self.client.close()
+        self.client = None
+
+    def close(self):
+        self.hang_up()
+        self.server.close()
+
+
+def free_udp_port():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as holder:
+        holder.bind(("127.0.0.1", 0))
+        return holder.getsockname()[1]
+
+
+class CallingPeer(UdpPeer):
+    """It sends heartbeats to a port where the program listens."""
+
+    def __init__(self):
+        super().__init__()
+        self.sender = ("127.0.0.1", free_udp_port())
+        self.address = f"udpin:{self.sender[1]}"
+
+    def poll(self, timeout_s):
+        self.mav.heartbeat_send(2, 12, 0, 0, 4)
+        return super().poll(timeout_s)
+
+
 class SerialPeer(Peer):
     """A pseudo-terminal behind a link, so that another can take its place."""
 
@@ -162,7 +217,9 @@ def ardupilot(messages, own_gyro, latency_s=0.0, delay_ms=0.0, reads_rates=True)
             gyro = own_gyro(arrival_s - elapsed_s, arrival_s)
         if arrival_s - taken_s >= 0.05 and message.quality > 0 and np.linalg.norm(flow) < 4.2:
             taken_s = arrival_s
-            fused.append(Fused(arrival_s - 1e-3 * delay_ms - 0.05, flow, gyro))
+            # Without GPS, the filter looks back by the delay or by 60 ms, and dates nothing earlier.
+            age_ms = min(delay_ms + 50, max(delay_ms, 60))
+            fused.append(Fused(arrival_s - 1e-3 * age_ms, flow, gyro))
     return fused
 
 

@@ -275,6 +275,30 @@ def test_false_motion_on_the_ground_has_no_quality(send):
     assert velocities(fused) == approx(0, abs=0.01)
 
 
+def test_both_autopilots_can_start_on_a_chip_that_is_too_near_to_focus(send):
+    standing = rig({"height_m": 0.05, "velocity_mps": [0, 0, 0]}, {"flow": CHIP})
+    reports = send(standing, "px4").of("OPTICAL_FLOW_RAD")
+    assert {(message.quality, message.integration_time_us) for message in reports} == {(0, 20_000)}
+    peer = send(standing, "ardupilot")
+    assert velocities(fuse(peer, "ardupilot")) == approx(0)
+    assert peer.settings()["EK3_SRC1_VELZ"] == "0" and "needs an origin" in peer.stdout
+
+
+@pytest.mark.parametrize(("height_m", "climb_mps"), [(0.05, 0), (0.45, -0.2)], ids=["standing", "landing"])
+def test_a_range_that_is_too_near_is_not_sent_as_too_far(send, height_m, climb_mps):
+    trajectory = {"height_m": height_m, "velocity_mps": [0, 0, climb_mps]}
+    peer = send(rig(trajectory, {"flow": CHIP, "range": {"min_range_m": 0.3}}, duration_s=2), "px4")
+    last = peer.of("DISTANCE_SENSOR")[-1]
+    assert last.current_distance < last.min_distance and usable_range_m(last) is None
+    assert {message.quality for message in peer.of("OPTICAL_FLOW_RAD") if message.time_usec > 1e6} == {0}
+
+
+@pytest.mark.parametrize(("sigma_radps", "least"), [(0.01, "0.15"), (0.28, "0.3")])
+def test_px4_is_told_the_flows_noise(send, sigma_radps, least):
+    peer = send(rig(None, {"flow": {"noise": {"sigma_radps": sigma_radps}}}), "px4")
+    assert peer.settings()["EKF2_OF_N_MIN"] == least
+
+
 def test_quality_follows_the_texture(send):
     def qualities(texture):
         peer = send(rig(None, {"flow": CHIP}, scene={"texture": texture}), "px4")

@@ -3,11 +3,12 @@
 import signal
 import socket
 import time
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 
 import numpy as np
 import pytest
-from autopilots import SerialPeer, UdpPeer, usable_range_m
+from autopilots import CallingPeer, SerialPeer, TcpPeer, UdpPeer, free_udp_port, usable_range_m
 from emulated import Bench
 from pytest import approx
 
@@ -15,9 +16,15 @@ SCENARIO = "scenarios/autopilot.yaml"
 REAL32 = 9
 
 
-@pytest.fixture(params=["udp", "serial"])
+@pytest.fixture(params=["udp", "udpin", "tcp", "serial"])
 def peer(request, tmp_path):
-    with closing(UdpPeer() if request.param == "udp" else SerialPeer(tmp_path / "port")) as peer:
+    kinds = {
+        "udp": UdpPeer,
+        "udpin": CallingPeer,
+        "tcp": TcpPeer,
+        "serial": lambda: SerialPeer(tmp_path / "port"),
+    }
+    with closing(kinds[request.param]()) as peer:
         yield peer
 
 
@@ -88,14 +95,60 @@ def test_px4flow_keeps_its_parameters_from_bad_requests_and_noise(peer, start):
     assert (answer.param_id, answer.param_value) == ("BFLOW_RATE", 10)
 
 
-def test_only_the_given_address_is_heard_and_answered(start):
-    with closing(UdpPeer()) as peer, closing(UdpPeer()) as stranger:
+@pytest.mark.parametrize("kind", [UdpPeer, CallingPeer])
+def test_only_the_one_peer_is_heard_and_answered(start, kind):
+    with closing(kind()) as peer, closing(UdpPeer()) as stranger:
         start(peer, "--profile", "px4flow")
         stranger.sender = peer.sender
         stranger.mav.param_set_send(81, 50, b"BFLOW_RATE", 30, REAL32)
         peer.mav.param_request_read_send(81, 50, b"BFLOW_RATE", -1)
         assert peer.wait("PARAM_VALUE")[0].param_value == 10
         assert not stranger.poll(0.05)
+
+
+def test_a_listening_port_is_on_loopback_alone(start):
+    with closing(CallingPeer()) as peer:
+        start(peer)
+        # This would clash with a socket on all addresses.
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as beside:
+            beside.bind(("127.0.0.2", peer.sender[1]))
+
+
+def test_a_tcp_peer_that_hangs_up_is_called_again(start):
+    with closing(TcpPeer()) as peer:
+        process = start(peer)
+        peer.hang_up()
+        peer.wait("OPTICAL_FLOW_RAD", 5)
+        assert process.poll() is None
+
+
+def test_odometry_and_timesync_share_unix_time(start):
+    with closing(UdpPeer()) as peer:
+        start(peer, "--set", "mavlink.odometry=fused")
+        peer.mav.timesync_send(0, 111)  # A ground station's is not ours to answer.
+        peer.mav.srcSystem = peer.mav.srcComponent = 1
+        asked_s = time.time()
+        peer.mav.timesync_send(0, 123_456_789_001)
+        answer = peer.wait("TIMESYNC")[0]
+        assert answer.ts1 == 123_456_789_001 and asked_s - 1e-3 <= answer.tc1 / 1e9 <= time.time()
+        assert asked_s - 1 < peer.wait("ODOMETRY")[0].time_usec / 1e6 <= time.time()
+
+
+@pytest.mark.parametrize("kind", ["tcp", "udpin"])
+def test_the_mavlink_device_hears_the_network(lobula, kind):
+    with closing(TcpPeer() if kind == "tcp" else UdpPeer()) as peer:
+        peer.sender = ("127.0.0.1", free_udp_port())
+        port = peer.address if kind == "tcp" else f"udpin:{peer.sender[1]}"
+        sensors = {"down": {"type": "range", "rate_hz": 20, "device": {"type": "mavlink", "port": port}}}
+        with ThreadPoolExecutor() as pool:
+            run = pool.submit(lobula.run, {"duration_s": 0.5, "sensors": sensors}, "--source", "device")
+            while not run.done():
+                with suppress(ConnectionError):
+                    peer.poll(0.05)
+                    if kind == "udpin" or peer.client:
+                        peer.mav.distance_sensor_send(0, 20, 700, 150, 0, 0, 25, 255)
+    ranges_m = run.result().read("sensors/down/range_m")
+    assert set(ranges_m[np.isfinite(ranges_m)]) == {1.5} and not peer.messages
 
 
 @pytest.mark.parametrize(("arguments", "speed"), [((), 1), (("--speed", "3"), 3)])
@@ -185,6 +238,8 @@ def test_a_port_where_nobody_listens_is_a_warning(lobula):
         (["--speed", "2"], "--speed needs --mavlink"),
         (["--mavlink", ""], "udp:HOST:PORT or serial:PORT"),
         (["--mavlink", "udp:14550"], "both host and port"),
+        (["--mavlink", "tcp:5760"], "tcp:HOST:PORT"),
+        (["--mavlink", "udpin:0"], "from 1 to 65535"),
         (["--mavlink", "udp::14550"], "both host and port"),
         (["--mavlink", "udp:127.0.0.1:70000"], "from 1 to 65535"),
         (["--mavlink", "serial:{port}-absent"], "port-absent"),

@@ -26,6 +26,7 @@ MavlinkOutput::MavlinkOutput(const Scenario& scenario, const RunLayout& layout, 
   } catch (const InputError& error) {
     throw InputError(fmt::format("--mavlink {}: {}", in_quotes(address), error.what()));
   }
+  if (speed.value_or(1) == 1) transmitter_->use_unix_time();
 }
 
 MavlinkOutput::~MavlinkOutput() = default;
@@ -103,6 +104,11 @@ std::string MavlinkOutput::advice() const {
     const bool known = std::isfinite(setting.value);
     text += fmt::format("  {:<18}{:>7}  {}\n", setting.name, known ? fmt::format("{:g}", setting.value) : "?",
                         known ? setting.note : "nothing valid was sent to measure it on");
+  }
+  if (profile == autopilot::Profile::ardupilot) {
+    text +=
+        "To arm in Loiter or Guided without GPS, it needs an origin, set once its filter has started,\n"
+        "and a range that is within RNGFND1's limits while it stands on the ground.\n";
   }
   if (profile == autopilot::Profile::px4flow)
     text += "ArduPilot misreads a PX4Flow's MAVLink; use --profile ardupilot for it.\n";

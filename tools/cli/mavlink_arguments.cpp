@@ -7,8 +7,10 @@
 namespace lobula::cli {
 
 void MavlinkArguments::add_to(CommandLine& line) {
-  line.option("mavlink", addresses_, "ADDRESS",
-              "send flow and range to an autopilot at udp:HOST:PORT or serial:PORT[:BAUD]");
+  line.option(
+      "mavlink", addresses_, "ADDRESS",
+      "send flow and range to an autopilot at udp:HOST:PORT, tcp:HOST:PORT or serial:PORT[:BAUD], or to "
+      "the one that is heard at udpin:[HOST:]PORT");
   line.option("profile", profile_, "NAME", "what it accepts: px4 (default), ardupilot or px4flow");
   line.option("speed", speed_, "N|max",
               "send a simulated or recorded flight at N times real time (default: 1)");
