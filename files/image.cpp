@@ -146,12 +146,13 @@ void check_image_size(std::int64_t width_px, std::int64_t height_px, const std::
                                width_px, height_px, kMaxImageSidePx));
 }
 
-Image read_image(const std::string& path) {
-  const std::string bytes = read_bytes(path, kMaxImageBytes);
-  if (bytes.starts_with("\x89PNG")) return decode_png(bytes, path);
-  if (bytes.starts_with("\xFF\xD8")) return JpegDecoder(bytes, path).decode();
-  if (bytes.starts_with("P5")) return decode_pgm(bytes, path);
-  throw InputError(path + ": is not a PNG, JPEG or binary PGM image");
+Image read_image(const std::string& path) { return decode_image(read_bytes(path, kMaxImageBytes), path); }
+
+Image decode_image(const std::string& bytes, const std::string& name) {
+  if (bytes.starts_with("\x89PNG")) return decode_png(bytes, name);
+  if (bytes.starts_with("\xFF\xD8")) return JpegDecoder(bytes, name).decode();
+  if (bytes.starts_with("P5")) return decode_pgm(bytes, name);
+  throw InputError(name + ": is not a PNG, JPEG or binary PGM image");
 }
 
 bool has_image_extension(std::string_view path) {

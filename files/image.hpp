@@ -41,6 +41,8 @@ void check_image_size(std::int64_t width_px, std::int64_t height_px, const std::
 
 /// A PNG, JPEG or binary PGM file, told by its content. Colour becomes luma. Throws InputError.
 Image read_image(const std::string& path);
+/// Likewise for the bytes of such a file; `name` is for messages.
+Image decode_image(const std::string& bytes, const std::string& name);
 
 /// Whether the name ends as an image's does, in any letter case.
 bool has_image_extension(std::string_view path);

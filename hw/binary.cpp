@@ -45,10 +45,12 @@ std::size_t size_of(PackedType type) {
   return with_packed_type(type, [](auto zero) { return sizeof(zero); });
 }
 
-double PackedField::load(const char* record) const {
-  return with_packed_type(
-      type, [&](auto zero) { return static_cast<double>(load_packed<decltype(zero)>(record + offset)); });
+double load_packed(PackedType type, const char* bytes) {
+  return with_packed_type(type,
+                          [&](auto zero) { return static_cast<double>(load_packed<decltype(zero)>(bytes)); });
 }
+
+double PackedField::load(const char* record) const { return load_packed(type, record + offset); }
 
 void PackedField::store(char* record, double value) const {
   with_packed_type(type, [&](auto zero) {

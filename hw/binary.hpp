@@ -22,6 +22,8 @@ enum class PackedType { u8, i8, u16, i16, u32, i32, u64, i64, f32, f64 };
 
 std::size_t size_of(PackedType type);
 
+double load_packed(PackedType type, const char* bytes);
+
 /// One number of a record. An element of an array is named like `q[0]`.
 struct PackedField {
   std::string name;

@@ -20,6 +20,7 @@ const ColumnMap& main_quantity(const SensorMapping& mapping, const Sensor& senso
 }
 
 std::string_view key_of(const Sensor& sensor) {
+  if (sensor.as<CameraSensor>() != nullptr) return "image";
   if (sensor.as<FlowSensor>() != nullptr) return "flow";
   return sensor.as<ImuSensor>() != nullptr ? "gyro" : "range";
 }
@@ -90,6 +91,8 @@ std::vector<std::vector<Candidate>> candidates(const Recording& recording, const
       if (kind_of(series) == usual.series && (named.empty() ? !series.is_foreign : &series == wanted))
         consider(place_in(usual, series));
     }
+    std::stable_partition(kinds.back().begin(), kinds.back().end(),
+                          [](const Candidate& candidate) { return !candidate.place.is_last_resort; });
   }
   return kinds;
 }
@@ -135,8 +138,9 @@ std::vector<bool> valid_distances(const Recording& recording, const UsualPlace& 
   constexpr double kGoodStatus = 4;
   const auto column = [&](std::string_view name) { return values_in(recording, place.series, name); };
   const std::vector<double> distance = column(place.range.columns.front());
-  const std::vector<double> nearest = column("min_distance");
-  const std::vector<double> farthest = column("max_distance");
+  const bool is_ros_range = place.range.columns.front() == "range";
+  const std::vector<double> nearest = column(is_ros_range ? "min_range" : "min_distance");
+  const std::vector<double> farthest = column(is_ros_range ? "max_range" : "max_distance");
   const std::vector<double> signal = column("signal_quality");
   const std::vector<double> status = column(place.status);
   const double no_signal = recording.format == LogFormat::mavlink ? 1 : 0;
@@ -297,6 +301,32 @@ std::string describe_unfilled(const Recording& recording, const UsualPlace& usua
                   key_of(sensor), describe_contents(recording, series)));
 }
 
+/// The name of the series that holds a camera's frames.
+std::string choose_images(const Recording& recording, const Sensor& sensor, const std::string& named,
+                          std::size_t instance) {
+  for (const Series& series : recording.series) {
+    const bool suits = named.empty() ? series.name.find("depth") == std::string::npos
+                                     : &series == find_series(recording, named);
+    if (series.open_images && suits && instance-- == 0) return series.name;
+  }
+  throw InputError(fmt::format("{}: holds no images{} for the camera {}. {}", recording.path,
+                               named.empty() ? "" : " in " + in_quotes(named), in_quotes(sensor.name),
+                               describe_contents(recording)));
+}
+
+/// A topic's type does not say which way it looks or how good it is, so a choice among several is pointed
+/// out.
+void note_other_topics(const Recording& recording, const Sensor& sensor, SensorPlan& plan) {
+  const Series* own = find_series(recording, plan.series);
+  std::vector<std::string> others;
+  for (const Series& series : recording.series) {
+    if (&series != own && series.type == own->type) others.push_back(in_quotes(series.name));
+  }
+  if (others.empty()) return;
+  plan.cautions.push_back(fmt::format("is read from {}; log.sensors.{}.series can name {}",
+                                      in_quotes(own->name), sensor.name, fmt::join(others, " or ")));
+}
+
 }  // namespace
 
 SensorPlan plan_sensor(const Recording& recording, const Rig& rig, std::size_t sensor,
@@ -308,8 +338,8 @@ SensorPlan plan_sensor(const Recording& recording, const Rig& rig, std::size_t s
                                  return other.as<ImuSensor>() != nullptr;
                                });
   for (const ColumnMap* map : {&plan.flow, &plan.gyro, &plan.accel, &plan.range}) {
-    const bool belongs =
-        map == &main_quantity(plan, own) || (map == &plan.accel && own.as<ImuSensor>() != nullptr);
+    const bool belongs = (map == &main_quantity(plan, own) && own.as<CameraSensor>() == nullptr) ||
+                         (map == &plan.accel && own.as<ImuSensor>() != nullptr);
     if (!belongs && !map->empty()) {
       throw InputError(
           fmt::format("log.sensors.{}: maps {} to a quantity that a sensor of type {} does not measure",
@@ -318,11 +348,16 @@ SensorPlan plan_sensor(const Recording& recording, const Rig& rig, std::size_t s
   }
   if (!main_quantity(plan, own).empty()) return plan;
 
-  const std::size_t instance = plan.series.empty() ? rivals_before(rig, sensor, mapping) : 0;
-  const std::optional<UsualPlace> place =
-      choose(recording, candidates(recording, own, plan.series), instance);
-  if (!place) refuse_missing(recording, own, plan.series);
-  complete(plan, *place, recording, own);
+  const bool is_named = !plan.series.empty();
+  const std::size_t instance = is_named ? 0 : rivals_before(rig, sensor, mapping);
+  if (own.as<CameraSensor>() != nullptr) {
+    plan.series = choose_images(recording, own, plan.series, instance);
+  } else if (const auto place = choose(recording, candidates(recording, own, plan.series), instance)) {
+    complete(plan, *place, recording, own);
+  } else {
+    refuse_missing(recording, own, plan.series);
+  }
+  if (recording.format == LogFormat::ros && !is_named) note_other_topics(recording, own, plan);
   return plan;
 }
 

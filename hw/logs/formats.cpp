@@ -9,6 +9,7 @@
 #include "lobula/estimators/core/error.hpp"
 #include "lobula/files/table.hpp"
 #include "lobula/files/text.hpp"
+#include "lobula/hw/bags/bag.hpp"
 
 namespace lobula {
 namespace {
@@ -36,13 +37,15 @@ std::string text_of_log(std::string bytes, const std::string& place) {
   } catch (const InputError& error) {
     throw InputError(fmt::format(
         "{}\nA recorded flight is a run.h5, a text table, a zip or folder of tables, a Crazyflie uSD log, a "
-        "PX4 ULog, an ArduPilot DataFlash log or a MAVLink .tlog.",
+        "PX4 ULog, an ArduPilot DataFlash log, a MAVLink .tlog or a ROS bag.",
         error.what()));
   }
 }
 
 /// `place` is the file's name in messages.
 void read_log_file(NamedBytes file, const std::string& place, Recording& recording) {
+  if (bags::starts_as_bag(file.bytes))
+    throw InputError(place + ": a ROS bag is read only as a file or a folder of its own. Unpack it first.");
   if (read_if_binary_log(file.bytes, recording)) return;
   refuse_other_format(file.bytes, place);
   const std::string text = text_of_log(std::move(file.bytes), place);
@@ -147,7 +150,9 @@ Recording read_recording(const std::string& path) {
   Recording recording;
   recording.path = path;
   std::error_code error;
-  if (fs::is_directory(path, error)) {
+  if (bags::is_bag(path)) {
+    read_ros_bag(recording);
+  } else if (fs::is_directory(path, error)) {
     read_members(files_in_folder(path), recording);
   } else if (std::string bytes = read_bytes(path); is_zip(bytes)) {
     refuse_other_format(bytes, path);

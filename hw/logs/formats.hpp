@@ -39,6 +39,10 @@ bool is_bare_mavlink(std::string_view bytes);
 /// Throws InputError, saying what the file is, if it is of a known format that is not read.
 void refuse_other_format(std::string_view bytes, const std::string& place);
 
+/// A ROS 1 or ROS 2 bag, which is streamed from the recording's path. Each topic is a series.
+inline constexpr std::size_t kMaxBagNumbers = std::size_t{1} << 28U;
+void read_ros_bag(Recording& recording);
+
 /// The CSV of mavlog, Adam Heinrich's PX4Flow logger: a MAVLink message a row.
 bool is_mavlog(const Table& table);
 void read_mavlog(const Table& table, Recording& recording);

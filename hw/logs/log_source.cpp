@@ -11,6 +11,7 @@
 #include "lobula/hw/logs/truth_log.hpp"
 #include "lobula/hw/logs/usual_places.hpp"
 #include "lobula/hw/logs/vehicles.hpp"
+#include "lobula/hw/video/frame_stream.hpp"
 
 namespace lobula {
 namespace {
@@ -61,6 +62,9 @@ class LogSource final : public Source {
       const Sensor& sensor = rig.sensors[index];
       feeds_.push_back({sensor, read_sensor(reader, sensor, plan_sensor(recording, rig, index, mapping),
                                             takes_rates, faults)});
+      feeds_.back().path = recording.path;
+      // The first frame shows a wrong size or coding before any output is made.
+      if (feeds_.back().log.images) feeds_.back().image(feeds_.back().log.readings.front());
       origins_.emplace_back(sensor.name, feeds_.back().log.origin);
       if (const auto& readings = feeds_.back().log.readings; !readings.empty()) {
         span_.first_s = std::min(span_.first_s, readings.front().stamp_s);
@@ -135,6 +139,13 @@ class LogSource final : public Source {
     SensorLog log;
     std::size_t taken = 0;
     FlowField field{1};
+    std::string path{};
+
+    GreyImage image(const SensorLog::Reading& reading) const {
+      const GreyImage frame = log.images->at(static_cast<std::size_t>(reading.value.x()));
+      check_frame_size(frame.width, frame.height, sensor, path);
+      return frame;
+    }
 
     double next_stamp_s() const {
       return taken < log.readings.size() ? log.readings[taken].stamp_s : kInfinity;
@@ -142,6 +153,7 @@ class LogSource final : public Source {
 
     decltype(Sample::data) take() {
       const SensorLog::Reading& reading = log.readings[taken++];
+      if (log.images) return CameraSample{image(reading), {}};
       if (sensor.as<ImuSensor>() != nullptr)
         return ImuSample{reading.accel_mps2, reading.value, reading.interval_s};
       if (sensor.as<RangeSensor>() != nullptr) return RangeSample{reading.value.x()};
@@ -189,8 +201,13 @@ std::unique_ptr<Source> open_log(const std::string& path, const Rig& rig, const 
 
 FittedLog open_log_and_fit(const std::string& path, Rig& rig, const LogMapping& mapping) {
   auto source = make_log_source(path, rig, mapping, mapping.rates == LogMapping::Rates::log);
-  for (std::size_t index = 0; index < rig.sensors.size(); ++index)
+  for (std::size_t index = 0; index < rig.sensors.size(); ++index) {
     rig.sensors[index].rate_hz = source->rate_hz(index);
+    if (auto* camera = std::get_if<CameraSensor>(&rig.sensors[index].model)) {
+      camera->gives_images = true;
+      camera->vector_step_px = 0;
+    }
+  }
   LogOrigins origins = source->origins();
   return {std::move(source), std::move(origins)};
 }

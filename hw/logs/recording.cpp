@@ -65,7 +65,8 @@ ColumnPlace find_column(const Recording& recording, const Series& series, std::s
 }
 
 ColumnPlace find_column(const Recording& recording, std::string_view within, std::string_view name) {
-  if (const std::size_t slash = name.find('/'); slash != std::string_view::npos) {
+  // A topic's name has slashes of its own, and so may a column's.
+  for (std::size_t slash = name.find('/'); slash != name.npos; slash = name.find('/', slash + 1)) {
     if (const Series* series = find_series(recording, name.substr(0, slash))) {
       if (const ColumnPlace place = find_column(recording, *series, name.substr(slash + 1))) return place;
     }

@@ -4,10 +4,21 @@
 
 #include <functional>
 #include <map>
+#include <memory>
 #include <string>
 #include <vector>
 
+#include "lobula/estimators/core/sample.hpp"
+
 namespace lobula {
+
+/// The images of one series, which are too large to keep.
+class LoggedImages {
+ public:
+  virtual ~LoggedImages() = default;
+  /// Rows must not step back. Valid until the next call. Throws InputError.
+  virtual GreyImage at(std::size_t row) = 0;
+};
 
 /// One table, topic, event or message type.
 struct Series {
@@ -26,6 +37,8 @@ struct Series {
   int component = -1;
   /// Of another vehicle on the same link, and so read only if it is named.
   bool is_foreign = false;
+  /// Empty unless its rows are images.
+  std::function<std::unique_ptr<LoggedImages>()> open_images{};
 };
 
 /// Its type, or else its name without the instance.
@@ -33,7 +46,7 @@ inline std::string kind_of(const Series& series) {
   return series.type.empty() ? series.name.substr(0, series.name.find(':')) : series.type;
 }
 
-enum class LogFormat { tables, crazyflie, ulog, mavlink, dataflash };
+enum class LogFormat { tables, crazyflie, ulog, mavlink, dataflash, ros };
 
 struct Recording {
   std::string path;

@@ -126,7 +126,14 @@ class SensorReader {
   }
 
   std::vector<Reading> readings(const CameraSensor& /*model*/) {
-    fail("is a camera, and a flight log holds no images");
+    const Track frames = read({{"1"}, ""}, "series");  // Any column gives the rows that have sound stamps.
+    note_origin(frames, true);
+    std::vector<Reading> readings;
+    readings.reserve(frames.size());
+    for (std::size_t row = 0; row < frames.size(); ++row)
+      readings.push_back({frames.time_s[row], 0, {static_cast<double>(frames.rows[row]), 0, 0}});
+    count_gaps(frames.time_s, frames.step_s);
+    return readings;
   }
 
   std::vector<Reading> readings(const RangeSensor& model) {
@@ -322,6 +329,8 @@ SensorLog read_sensor(TrackReader& reader, const Sensor& sensor, const SensorPla
   if (log.readings.empty() && sensor.as<RangeSensor>() == nullptr) {
     sensor_reader.fail("has no row with a sound stamp and values");
   }
+  if (sensor.as<CameraSensor>() != nullptr)
+    log.images = find_series(reader.recording(), plan.series)->open_images();
   return log;
 }
 

@@ -21,14 +21,16 @@ struct SensorLog {
   struct Reading {
     double stamp_s = 0;  ///< On the log's clock; increasing.
     double interval_s = 0;
-    Vector3d value = Vector3d::Zero();  ///< Flow right, flow down and quality; angular rate; or range.
+    Vector3d value =
+        Vector3d::Zero();  ///< Flow right, flow down and quality; angular rate; range; or an image's row.
     Vector3d accel_mps2 = Vector3d::Constant(kNan);
   };
 
-  std::vector<Reading> readings;  ///< Only a range sensor may have none.
-  double age_s = 0;               ///< Of a reading at its stamp.
-  double rate_hz = 0;             ///< The log's if that was taken, else the rig's.
-  std::string origin;             ///< Where the readings were found, in words.
+  std::vector<Reading> readings;           ///< Only a range sensor may have none.
+  double age_s = 0;                        ///< Of a reading at its stamp.
+  double rate_hz = 0;                      ///< The log's if that was taken, else the rig's.
+  std::string origin;                      ///< Where the readings were found, in words.
+  std::unique_ptr<LoggedImages> images{};  ///< Of a camera.
 };
 
 /// What was found on the way, over all sensors.

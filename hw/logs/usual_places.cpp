@@ -5,6 +5,11 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cctype>
+
+#include "lobula/estimators/core/error.hpp"
+#include "lobula/files/text.hpp"
 #include "lobula/hw/mavlink/senders.hpp"
 
 namespace lobula {
@@ -54,6 +59,14 @@ UsualPlace own_range(const char* series, std::string column, const char* unit) {
   UsualPlace place = repeated_range(series, std::move(column), unit);
   place.is_own_range = true;
   return place;
+}
+
+UsualPlace as_estimated_height(UsualPlace range) {
+  range.is_last_resort = true;
+  range.caution =
+      "is read from OPTICAL_FLOW's ground_distance, which is ArduPilot's own estimate and no measurement. "
+      "Have it stream DISTANCE_SENSOR or RANGEFINDER, or take the sensor out of the rig";
+  return range;
 }
 
 /// The columns `pattern` names with x, y and z or with 0, 1 and 2, turned from forward-right-down.
@@ -126,6 +139,45 @@ Places dataflash_places() {
   return places;
 }
 
+/// `sensor_combined` as `px4_msgs/SensorCombined`.
+std::string px4_message_type(std::string_view topic) {
+  std::string type = "px4_msgs/";
+  for (std::size_t at = 0; at < topic.size(); ++at) {
+    if (topic[at] != '_')
+      type += static_cast<char>(at == 0 || topic[at - 1] == '_' ? std::toupper(topic[at]) : topic[at]);
+  }
+  return type;
+}
+
+/// ROS's own messages are in forward-left-up axes, and MAVROS turns flow into those as it would a gyro.
+Places ros_places() {
+  const char* const flow_rad = "mavros_msgs/OpticalFlowRad";
+  const char* const flow_rate = "mavros_msgs/OpticalFlow";
+  const auto vector = [](const std::string& name, const char* unit) {
+    return ColumnMap{{name + "x", name + "y", name + "z"}, unit};
+  };
+  Places places{with_raw_quality(usual_flow(flow_rad, {{"integrated_x", "-integrated_y"}, "rad"},
+                                            "integration_time_us", "quality")),
+                usual_imu("sensor_msgs/Imu", vector("angular_velocity.", "radps"),
+                          vector("linear_acceleration.", "mps2")),
+                usual_imu(flow_rad, {{"integrated_xgyro", "integrated_ygyro", "integrated_zgyro"}, "rad"}, {},
+                          "integration_time_us"),
+                own_range("sensor_msgs/Range", "range", "m")};
+  // This one comes from ArduPilot. Its rates are two fields in some releases of MAVROS, and a vector in
+  // others.
+  for (const std::string rate : {"flow_rate_", "flow_rate."}) {
+    places.push_back(
+        from_autopilot(usual_flow(flow_rate, {{rate + "x", "-" + rate + "y"}, "radps"}, nullptr, "quality")));
+    places.back().interval = SensorMapping::Interval::instant;
+  }
+  for (UsualPlace& place : ulog_places()) {
+    place.series = px4_message_type(place.series);
+    places.push_back(std::move(place));
+  }
+  places.push_back(repeated_range(flow_rad, "distance", "m"));
+  return places;
+}
+
 /// `columns` follow `SERIES/` and `prefix`. Empty unless the series has them all.
 ColumnMap columns_of(const Recording& recording, const Series* series, const std::string& prefix,
                      std::initializer_list<const char*> columns, const char* unit) {
@@ -135,6 +187,33 @@ ColumnMap columns_of(const Recording& recording, const Series* series, const std
     map.columns.push_back(series->name + "/" + prefix + column);
   }
   return map;
+}
+
+/// The pose of an odometry, pose or transform message. Its twist is left alone: by the standard that is in
+/// body axes, but common simulators give it in the world's, and motion capture leaves it at zero.
+TruthMapping with_pose_of(TruthMapping mapping, const Recording& recording, const Series* series) {
+  constexpr std::pair<const char*, const char*> kPrefixes[] = {
+      {"pose.pose.position.", "pose.pose.orientation."},
+      {"pose.position.", "pose.orientation."},
+      {"position.", "orientation."},
+      {"transform.translation.", "transform.rotation."}};
+  for (const auto& [position, rotation] : kPrefixes) {
+    mapping.position = columns_of(recording, series, position, {"x", "y", "z"}, "m");
+    mapping.quaternion = columns_of(recording, series, rotation, {"w", "x", "y", "z"}, "");
+    if (!mapping.position.empty()) return mapping;
+  }
+  mapping.position = columns_of(recording, series, "position", {"[0]", "[1]", "[2]"}, "m");
+  if (mapping.position.empty()) return mapping;
+  mapping.quaternion = columns_of(recording, series, "q", {"[0]", "[1]", "[2]", "[3]"}, "");
+  mapping.frame = TruthMapping::Frame::ned;  // PX4's odometry.
+  return mapping;
+}
+
+bool is_named_as_truth(const Series& series) {
+  const std::array kWords{"truth", "mocap", "vicon", "optitrack", "qualisys", "vrpn"};
+  const std::string name = lower_case(series.name);
+  return std::any_of(kWords.begin(), kWords.end(),
+                     [&](const char* word) { return name.find(word) != name.npos; });
 }
 
 }  // namespace
@@ -149,6 +228,8 @@ std::vector<UsualPlace> usual_places(LogFormat format) {
       return crazyflie_places();
     case LogFormat::dataflash:
       return dataflash_places();
+    case LogFormat::ros:
+      return ros_places();
     case LogFormat::tables:
       break;
   }
@@ -157,19 +238,15 @@ std::vector<UsualPlace> usual_places(LogFormat format) {
 
 UsualPlace place_in(UsualPlace usual, const Series& series) {
   const std::string kind = std::exchange(usual.series, series.name);
+  if (!usual.range.empty() && series.name.ends_with("/optical_flow/ground_distance"))
+    return as_estimated_height(usual);
   // A simulator's flow is on its way into the autopilot, and has not been turned yet.
   if (series.component != mavlink::kAutopilotComponent || kind == "HIL_OPTICAL_FLOW") return usual;
   if (!usual.flow.empty()) usual = from_autopilot(std::move(usual));
   if (kind != "OPTICAL_FLOW") return usual;
-  if (!usual.flow.empty()) {
-    // ArduPilot sends its newest sample, however long ago the last message was.
-    usual.interval = SensorMapping::Interval::instant;
-  } else {
-    usual.is_last_resort = true;
-    usual.caution =
-        "is read from OPTICAL_FLOW's ground_distance, which is ArduPilot's own estimate and no measurement. "
-        "Have it stream DISTANCE_SENSOR or RANGEFINDER, or take the sensor out of the rig";
-  }
+  if (!usual.range.empty()) return as_estimated_height(usual);
+  // ArduPilot sends its newest sample, however long ago the last message was.
+  usual.interval = SensorMapping::Interval::instant;
   return usual;
 }
 
@@ -177,7 +254,17 @@ TruthMapping with_usual_truth(TruthMapping mapping, const Recording& recording) 
   const bool is_mapped = !mapping.file.empty() || !mapping.position.empty() || !mapping.velocity.empty() ||
                          !mapping.quaternion.empty() || !mapping.attitude.empty() ||
                          !mapping.gps.position.empty() || !mapping.gps.speed.empty();
-  if (is_mapped || !mapping.series.empty()) return mapping;
+  if (is_mapped || recording.format == LogFormat::tables) return mapping;
+  if (!mapping.series.empty()) {
+    TruthMapping named = with_pose_of(mapping, recording, find_series(recording, mapping.series));
+    if (!named.position.empty() || !mapping.height.empty()) return named;
+    throw InputError(fmt::format("{}: found no pose in {}, which log.truth.series names. {}", recording.path,
+                                 in_quotes(mapping.series), describe_contents(recording, mapping.series)));
+  }
+  for (const Series& series : recording.series) {
+    if (recording.format != LogFormat::ros || !is_named_as_truth(series)) continue;
+    if (TruthMapping found = with_pose_of(mapping, recording, &series); !found.position.empty()) return found;
+  }
   TruthMapping usual = mapping;
   usual.frame = TruthMapping::Frame::ned;
   usual.velocity_axes = TruthMapping::VelocityAxes::world;

@@ -16,6 +16,8 @@
 #include "lobula/files/poses.hpp"
 #include "lobula/files/table.hpp"
 #include "lobula/files/text.hpp"
+#include "lobula/hw/bags/image_message.hpp"
+#include "lobula/hw/bags/storages.hpp"
 #include "lobula/hw/board/codec.hpp"
 #include "lobula/hw/drivers/rangefinders.hpp"
 #include "lobula/hw/journal/format.hpp"
@@ -152,6 +154,28 @@ void fuzz_tlog(Input bytes) {
   play_log(sealed(bytes, seal), "scenarios/rigs/px4.yaml");
 }
 
+/// From memory, as SQLite cannot open a file that has no name.
+void fuzz_sqlite_bag(Input bytes) {
+  bags::Damage damage;
+  const auto storage = bags::open_sqlite({"input", std::string(bytes)}, damage);
+  while (const auto message = storage->next()) promise(message->topic != nullptr, "a message has a topic");
+}
+
+/// A definition, a zero, and a message.
+void fuzz_ros_message(Input bytes) {
+  const std::string definition(take(bytes, bytes.find('\0')));
+  take(bytes, 1);
+  for (const bags::Encoding encoding : {bags::Encoding::ros1, bags::Encoding::cdr}) {
+    const bags::MessageLayout layout({"/topic", "a/Own", encoding, definition});
+    std::vector<double> values;
+    bags::MessageLayout::Blobs blobs;
+    const bool fits = layout.decode(bytes, values, &blobs);
+    promise(values.size() == (fits ? layout.columns().size() : 0), "a message gives a whole row or nothing");
+    if (fits && blobs.contains("encoding"))
+      attempt([&] { bags::grey_image(layout, values, blobs, "input"); });
+  }
+}
+
 void fuzz_mavlink(Input bytes) {
   for (; !bytes.empty(); bytes.remove_prefix(1)) {
     const mavlink::Frame frame = mavlink::decode(bytes);
@@ -273,6 +297,10 @@ Parser chosen_parser() {
       {"usd", [](Input bytes) { play_log(bytes, "scenarios/rigs/crazyflie_usd.yaml"); }},
       {"ulog", [](Input bytes) { play_log(bytes, "scenarios/rigs/px4.yaml"); }},
       {"dataflash", [](Input bytes) { play_log(bytes, "scenarios/rigs/ardupilot.yaml"); }},
+      {"ros1_bag", [](Input bytes) { play_log(bytes, "scenarios/rigs/px4.yaml"); }},
+      {"mcap", [](Input bytes) { play_log(bytes, "scenarios/rigs/px4.yaml"); }},
+      {"sqlite_bag", fuzz_sqlite_bag},
+      {"ros_message", fuzz_ros_message},
       {"tlog", fuzz_tlog},
       {"mavlink", fuzz_mavlink},
       {"mavlog", [](Input bytes) { play_log(bytes, "scenarios/rigs/px4flow.yaml"); }},

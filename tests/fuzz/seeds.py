@@ -16,6 +16,7 @@ from pymavlink.dialects.v20 import common as mavlink
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.append(str(ROOT / "tests" / "cli"))
 import flight_logs  # noqa: E402
+import ros_bags  # noqa: E402
 
 SAMPLES = ROOT / "tests" / "samples"
 TIMES_US = range(1_000_000, 1_060_000, 10_000)
@@ -78,6 +79,19 @@ def dataflash_logs():
         (name, time, *row) for time in TIMES_US for name, *row in rows
     ]
     return [flight_logs.dataflash(formats, records, as_text) for as_text in (False, True)]
+
+
+def bags(*kinds):
+    for kind in kinds:
+        with tempfile.TemporaryDirectory() as folder:
+            path = ros_bags.mavros_flight(kind, ticks=3).write(Path(folder))
+            yield (path if path.is_file() else next(path.glob("flight.*"))).read_bytes()
+
+
+def ros_messages():
+    image = b"uint32 height\nuint32 width\nstring encoding\nuint32 step\nuint8[] data\0"
+    nested = b"time t\nB[] many\nB[2] two\n===\nMSG: a/B\nint8 K=1\nstring<=4 s\nfloat64 x\0"
+    return [image + pack("<3I4s2I6s", 1, 2, 4, b"rgb8", 6, 6, b"abcdef"), nested + b"\0\1" + bytes(60)]
 
 
 def mavlink_frames():
@@ -147,6 +161,10 @@ def seeds(program):
         "usd": [usd_log()],
         "ulog": [ulog()],
         "dataflash": dataflash_logs(),
+        "ros1_bag": bags("ros1", "ros1-bz2", "ros1-lz4"),
+        "mcap": bags("mcap", "mcap-storage", "mcap-message", "mcap-file"),
+        "sqlite_bag": bags("sqlite3", "sqlite3-undefined"),
+        "ros_message": ros_messages(),
         "tlog": [
             b"".join(stamp + frame for stamp, frame in frames),
             pieces(stamp + frame[7:8] + frame[10:-2] for stamp, frame in frames),

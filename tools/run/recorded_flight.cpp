@@ -6,6 +6,7 @@
 #include <filesystem>
 
 #include "lobula/files/text.hpp"
+#include "lobula/hw/bags/bag.hpp"
 #include "lobula/hw/journal/journal.hpp"
 #include "lobula/hw/logs/mapping.hpp"
 #include "lobula/tools/devices/device_flight.hpp"
@@ -22,7 +23,9 @@ using FilesBySensor = std::vector<std::vector<std::string>>;
 bool takes_frames(const Sensor& sensor) { return sensor.as<CameraSensor>() != nullptr; }
 
 bool names_no_file(const std::string& path) { return path == "device" || path == "sim"; }
-bool may_feed_any_sensor(const std::string& path) { return names_no_file(path) || is_stored_run(path); }
+bool may_feed_any_sensor(const std::string& path) {
+  return names_no_file(path) || is_stored_run(path) || bags::is_bag(path);
+}
 
 std::size_t sensor_named(const std::string& name, const Rig& rig, const std::string& place) {
   if (const auto sensor = rig.find(name)) return *sensor;
@@ -158,7 +161,7 @@ std::unique_ptr<Source> open_recorded_flight(const Scenario& scenario, std::span
       fed.sensors.push_back(rig.sensors[sensor]);
     }
     if (fed.sensors.empty())
-      throw InputError(path + ": a run.h5 cannot feed one camera together with another file");
+      throw InputError(path + ": a run.h5 or a bag cannot feed one camera together with another file");
     const bool is_whole = fed.sensors.size() == rig.sensors.size();
     const auto take_fed_sensors = [&] {
       for (std::size_t own = 0; own < fed.sensors.size(); ++own)
