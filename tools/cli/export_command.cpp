@@ -16,6 +16,7 @@ struct ExportKind {
   const char* name;
   std::size_t (*write)(const RunFile&, const std::filesystem::path&);
   const char* needs;
+  bool only_if_asked = false;  ///< For one that repeats what the others hold.
 };
 
 constexpr const char* kNeedsExactFlow = "needs a simulated camera with record: {exact_flow: true}";
@@ -25,6 +26,7 @@ constexpr ExportKind kExportKinds[] = {
     {"frames", export_frames, "needs a camera's images"},
     {"flow", export_forward_flow, kNeedsExactFlow},
     {"flow_backward", export_backward_flow, kNeedsExactFlow},
+    {"mcap", export_mcap, "needs a sensor", true},
 };
 
 std::vector<std::string> chosen_kinds(const std::vector<std::string>& only) {
@@ -32,10 +34,14 @@ std::vector<std::string> chosen_kinds(const std::vector<std::string>& only) {
   for (const ExportKind& kind : kExportKinds) names.emplace_back(kind.name);
   for (const std::string& name : only) {
     if (std::find(names.begin(), names.end(), name) != names.end()) continue;
-    throw InputError(fmt::format("--only takes csv, tum, frames, flow or flow_backward, not {}.{}",
+    throw InputError(fmt::format("--only takes csv, tum, frames, flow, flow_backward or mcap, not {}.{}",
                                  in_quotes(name), suggestion(name, names)));
   }
-  return only.empty() ? names : only;
+  if (!only.empty()) return only;
+  for (const ExportKind& kind : kExportKinds) {
+    if (kind.only_if_asked) std::erase(names, kind.name);
+  }
+  return names;
 }
 
 std::vector<std::string> warnings_about(const RunFile& run) {
@@ -59,14 +65,14 @@ int export_command(const Arguments& arguments) {
   CommandLine line(
       "export RUN [OPTION]...",
       "Writes what a run holds for other tools: CSV tables, TUM trajectories, a camera's frames as PNG\n"
-      "and its exact flow as .flo. RUN is a results folder or its run.h5.",
+      "and its exact flow as .flo; if asked, a ROS 2 bag. RUN is a results folder or its run.h5.",
       "export results/demo --only tum -o trajectories");
   std::string input;
   std::string output;
   std::vector<std::string> only;
   line.operand("RUN", input);
   line.option("output,o", output, "DIR", "where to write; by default, export/ beside run.h5");
-  line.option("only", only, "KIND", "csv, tum, frames, flow or flow_backward; may be repeated");
+  line.option("only", only, "KIND", "csv, tum, frames, flow, flow_backward or mcap; may be repeated");
   if (!line.parse(arguments)) return 0;
   std::vector<std::string> kinds = chosen_kinds(only);
 

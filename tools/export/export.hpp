@@ -22,5 +22,7 @@ std::size_t export_frames(const RunFile& run, const std::filesystem::path& folde
 /// Middlebury .flo files: from each frame to the next, or to the one before.
 std::size_t export_forward_flow(const RunFile& run, const std::filesystem::path& folder);
 std::size_t export_backward_flow(const RunFile& run, const std::filesystem::path& folder);
+/// A ROS 2 bag of standard messages and transforms.
+std::size_t export_mcap(const RunFile& run, const std::filesystem::path& folder);
 
 }  // namespace lobula
