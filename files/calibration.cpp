@@ -177,7 +177,9 @@ void read_distortion(const CalibrationEntries& entries, Lens& lens) {
   const auto is_among = [&](CalibrationEntries::Keys names) {
     return std::find(names.begin(), names.end(), model) != names.end();
   };
-  if (is_among({"equidistant", "equi", "fisheye"}) || entries.word("fisheye_model") == "1") {
+  const std::string flag = entries.word("fisheye_model");
+  if (!model.empty() || !flag.empty()) lens.model = Lens::Model::pinhole;
+  if (is_among({"equidistant", "equi", "fisheye", "kannala_brandt"}) || flag == "1" || flag == "true") {
     lens.model = Lens::Model::fisheye;
   } else if (!is_among({"", "none", "plumb_bob", "rational_polynomial", "radtan", "radial-tangential"})) {
     entries.refuse(fmt::format(
@@ -198,9 +200,9 @@ void read_distortion(const CalibrationEntries& entries, Lens& lens) {
 
 }  // namespace
 
-Lens read_calibration(const std::string& path, const std::string& camera) {
+Lens read_calibration(const std::string& path, const std::string& camera, Lens::Model if_unnamed) {
   const CalibrationEntries entries(path, camera);
-  Lens lens{.width_px = 0, .height_px = 0};
+  Lens lens{.model = if_unnamed, .width_px = 0, .height_px = 0};
   read_projection(entries, lens);
   read_distortion(entries, lens);
   std::vector<double> size = entries.numbers({"resolution", "image_size", "camera_resolution"});

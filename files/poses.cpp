@@ -5,66 +5,57 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <map>
 #include <numeric>
 
 #include "lobula/estimators/core/error.hpp"
+#include "lobula/files/column_title.hpp"
 #include "lobula/files/table.hpp"
 #include "lobula/files/text.hpp"
 
 namespace lobula {
 namespace {
 
-/// The columns of time, x, y, z, and the quaternion's w, x, y, z.
-using PoseColumns = std::array<std::size_t, 8>;
-
 /// A title such as `q_RS_w []` or `time (ms)`, in lower case.
 struct PoseTitle {
   explicit PoseTitle(const std::string& title) {
     const std::string lower = lower_case(title);
-    const std::size_t bracket = std::min(lower.find_first_of("[("), lower.size());
-    name = trim(lower.substr(0, bracket));
-    unit = bracket < lower.size() ? trim(lower.substr(bracket + 1, lower.find_first_of("])") - bracket - 1))
-                                  : name.substr(name.rfind('_') + 1);
+    name = trim(lower.substr(0, lower.find_first_of("[(")));
+    // A unit that ends the name would hide the axis, as in x_mm.
+    if (const ColumnTitle parts(title); parts.unit_is_suffix && parts.unit->si_name == "m")
+      name.erase(std::min(name.find_last_of("_ "), name.size()));
   }
 
   /// Its index in PoseColumns, if it says.
   std::optional<std::size_t> role() const {
     const auto has = [&](std::string_view part) { return name.find(part) != name.npos; };
     if (name == "t" || name.starts_with("t_") || has("time") || has("stamp")) return 0;
-    const std::string_view stem =
-        std::string_view(name).substr(0, name.size() - (name.ends_with("_m") ? 2 : 0));
-    const std::size_t axis = stem.empty() ? name.npos : std::string_view("wxyz").find(stem.back());
+    const std::size_t axis = name.empty() ? name.npos : std::string_view("wxyz").find(name.back());
     if (axis == name.npos) return std::nullopt;
     if (name.starts_with('q') || has("quat") || has("orientation")) return 4 + axis;
-    const bool is_position = stem.size() == 1 || has("position") || name.starts_with("pos") ||
+    const bool is_position = name.size() == 1 || has("position") || name.starts_with("pos") ||
                              name.starts_with("p_") ||
-                             (stem.size() == 2 && (stem[0] == 'p' || stem[0] == 't'));
+                             (name.size() == 2 && (name[0] == 'p' || name[0] == 't'));
     return is_position && axis > 0 ? std::optional(axis) : std::nullopt;
   }
 
   std::string name;
-  std::string unit;
 };
 
-/// Nothing unless the header names all eight. The first of a kind counts.
-std::optional<PoseColumns> named_pose_columns(const Table& table) {
-  PoseColumns columns{};
-  columns.fill(table.columns());
-  for (std::size_t column = table.header().size(); column-- > 0;) {
-    if (const auto role = PoseTitle(table.header()[column]).role()) columns.at(*role) = column;
-  }
-  if (*std::max_element(columns.begin(), columns.end()) == table.columns()) return std::nullopt;
-  return columns;
+/// One of the unit that the header gives a column, in `si_name`; nothing if it gives none.
+std::optional<double> stated_pose_unit(const Table& table, std::size_t column, std::string_view si_name) {
+  if (table.header().empty()) return std::nullopt;
+  const std::string& text = table.header()[column];
+  const ColumnTitle title(text);
+  // A title may be a unit alone, as `ms` is.
+  const std::optional<Unit> unit = title.unit ? title.unit : parse_unit(text);
+  if (unit && unit->si_name == si_name) return unit->in_si;
+  if (!title.unit || title.unit_is_suffix) return std::nullopt;
+  throw InputError(fmt::format("{}: the column {} should hold a {}", table.name(), in_quotes(text),
+                               si_name == "s" ? "time" : "length; a pose's position is x, y and z"));
 }
 
 double seconds_per_pose_tick(const Table& table, std::size_t column, PoseFormat format) {
-  if (!table.header().empty()) {
-    static const std::map<std::string, double> units{
-        {"s", 1}, {"ms", 1e-3}, {"us", 1e-6}, {"\u00B5s", 1e-6}, {"ns", 1e-9}};
-    const auto named = units.find(PoseTitle(table.header()[column]).unit);
-    if (named != units.end()) return named->second;
-  }
+  if (const auto tick_s = stated_pose_unit(table, column, "s")) return *tick_s;
   if (format != PoseFormat::automatic) return format == PoseFormat::euroc ? 1e-9 : 1;
   std::vector<double> ticks = table.column(column);
   std::erase_if(ticks, [](double tick) { return !std::isfinite(tick); });
@@ -92,7 +83,7 @@ struct PoseLayout {
 };
 
 PoseLayout pose_layout(const Table& table, PoseFormat format) {
-  if (const auto named = named_pose_columns(table); named && format == PoseFormat::automatic)
+  if (const auto named = named_pose_columns(table.header()); named && format == PoseFormat::automatic)
     return {*named, seconds_per_pose_tick(table, named->front(), format)};
 
   // A data frame saved with its index has a nameless first column.
@@ -114,18 +105,38 @@ PoseLayout pose_layout(const Table& table, PoseFormat format) {
   return {columns, tick_s};
 }
 
+/// A header may give the unit once for all three axes.
+Vector3d metres_per_pose_unit(const Table& table, const PoseColumns& columns) {
+  std::array<std::optional<double>, 3> stated;
+  for (std::size_t axis = 0; axis < 3; ++axis)
+    stated.at(axis) = stated_pose_unit(table, columns.at(1 + axis), "m");
+  const double any_m = stated[0].value_or(stated[1].value_or(stated[2].value_or(1)));
+  return {stated[0].value_or(any_m), stated[1].value_or(any_m), stated[2].value_or(any_m)};
+}
+
 }  // namespace
+
+std::optional<PoseColumns> named_pose_columns(const std::vector<std::string>& header) {
+  PoseColumns columns{};
+  columns.fill(header.size());
+  for (std::size_t column = header.size(); column-- > 0;) {
+    if (const auto role = PoseTitle(header[column]).role()) columns.at(*role) = column;
+  }
+  if (*std::max_element(columns.begin(), columns.end()) == header.size()) return std::nullopt;
+  return columns;
+}
 
 Poses read_poses(const std::string& path, PoseFormat format) {
   const Table table = Table::read(path);
   const PoseLayout layout = pose_layout(table, format);
+  const Vector3d unit_m = metres_per_pose_unit(table, layout.columns);
   Poses poses;
   poses.warnings = table.warnings();
   std::size_t left_out = 0;
   for (std::size_t row = 0; row < table.rows(); ++row) {
     const auto cell = [&](std::size_t role) { return table.column(layout.columns.at(role))[row]; };
     const double time_s = cell(0) * layout.seconds_per_tick;
-    const Vector3d position_m(cell(1), cell(2), cell(3));
+    const Vector3d position_m = unit_m.cwiseProduct(Vector3d(cell(1), cell(2), cell(3)));
     Quaterniond orientation(cell(4), cell(5), cell(6), cell(7));
     const bool first = poses.time_s.empty();
     if (!std::isfinite(time_s + position_m.sum() + orientation.norm()) ||

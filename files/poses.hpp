@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -20,8 +22,15 @@ struct Poses {
   std::vector<std::string> warnings;
 };
 
-/// Rows that repeat a time or hold NaN are left out. Throws InputError, with the line, for times that step
-/// back and for quaternions that are not of unit length.
+/// The columns of time, x, y, z, and the quaternion's w, x, y, z.
+using PoseColumns = std::array<std::size_t, 8>;
+
+/// Nothing unless the header names all eight. The first of a kind counts.
+std::optional<PoseColumns> named_pose_columns(const std::vector<std::string>& header);
+
+/// Times and lengths are in the units that the header states. Rows that repeat a time or hold NaN are left
+/// out. Throws InputError, with the line, for times that step back and for quaternions that are not of unit
+/// length.
 Poses read_poses(const std::string& path, PoseFormat format = PoseFormat::automatic);
 
 }  // namespace lobula

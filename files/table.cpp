@@ -8,6 +8,7 @@
 #include <set>
 
 #include "lobula/estimators/core/error.hpp"
+#include "lobula/files/column_title.hpp"
 #include "lobula/files/text.hpp"
 
 namespace lobula {
@@ -123,6 +124,18 @@ Dialect detect_dialect(std::string_view text) {
   return best;
 }
 
+/// Files of a structure that is no table, which a separator may still cut into numbers.
+void refuse_structured_text(std::string_view text, const std::string& name) {
+  text = trim(text);
+  const std::string_view inside = trim(text.substr(std::min<std::size_t>(text.size(), 1)));
+  const bool is_json = (text.starts_with('{') && inside.starts_with('"')) ||
+                       (text.starts_with('[') && (inside.starts_with('{') || inside.starts_with('[') ||
+                                                  text.find(']') == text.size() - 1));
+  if (!is_json && !text.starts_with("<?xml")) return;
+  throw InputError(fmt::format("{}: is {}, not a table. Convert it to CSV, with a row for each instant", name,
+                               is_json ? "JSON" : "XML"));
+}
+
 }  // namespace
 
 class TableParser {
@@ -157,7 +170,7 @@ class TableParser {
            (!table_.header_.empty() || 2 * count_filled(cells_) > cells_.size() || is_number(cells_.front()));
   }
 
-  /// The candidate with the most different names wins, which passes over titles and a row of units.
+  /// The candidate with the most different names wins, which passes over titles.
   void consider_as_header(bool comment) {
     if (comment) {
       std::string_view& first = cells_.front();
@@ -165,12 +178,26 @@ class TableParser {
       if (first.empty() && cells_.size() > dialect_.width) cells_.erase(cells_.begin());
     }
     if (cells_.size() > dialect_.width || mostly_numbers(cells_)) return;
-    if (cells_.size() + (dialect_.separator == ' ' ? 0 : 1) < dialect_.width) return;
+    const bool is_short = cells_.size() + (dialect_.separator == ' ' ? 0 : 1) < dialect_.width;
     const std::size_t names = std::set<std::string_view>(cells_.begin(), cells_.end()).size();
-    if (names < header_names_ || 2 * count_filled(cells_) < dialect_.width) return;
+    if (take_as_units(!is_short && names < header_names_)) return;
+    if (is_short || names < header_names_ || 2 * count_filled(cells_) < dialect_.width) return;
     header_names_ = names;
     table_.header_.assign(cells_.begin(), cells_.end());
     table_.header_.resize(dialect_.width);
+  }
+
+  /// A row of units under the header joins its titles, as in `range [mm]`.
+  bool take_as_units(bool is_no_header) {
+    const auto units = static_cast<std::size_t>(std::count_if(
+        cells_.begin(), cells_.end(), [](std::string_view cell) { return parse_unit(cell).has_value(); }));
+    if (table_.header_.empty() || (!is_no_header && 2 * units <= count_filled(cells_))) return false;
+    for (std::size_t index = 0; index < cells_.size(); ++index) {
+      if (!parse_unit(cells_[index])) continue;
+      const bool has_brackets = cells_[index].ends_with(']') || cells_[index].ends_with(')');
+      table_.header_[index] += fmt::format(fmt::runtime(has_brackets ? " {}" : " [{}]"), cells_[index]);
+    }
+    return true;
   }
 
   void add_row(std::size_t number) {
@@ -211,6 +238,7 @@ Table Table::read(const std::string& path) { return parse(read_text(path), path)
 Table Table::parse(std::string_view text, std::string name) {
   Table table;
   table.name_ = std::move(name);
+  refuse_structured_text(text, table.name_);
   const Dialect dialect = detect_dialect(text);
   if (dialect.width > kMaxColumns) {
     throw InputError(fmt::format("{}: has more than the limit of {} columns", table.name_, kMaxColumns));
@@ -230,7 +258,7 @@ Table Table::parse(std::string_view text, std::string name) {
 std::optional<std::size_t> Table::find(std::string_view column_name) const {
   for (const bool exact : {true, false}) {
     const auto matches = [&](const std::string& title) {
-      return exact ? title == column_name : equal_ignoring_case(title, column_name);
+      return exact ? title == column_name : is_titled(title, column_name);
     };
     const auto found = std::find_if(header_.begin(), header_.end(), matches);
     if (found == header_.end()) continue;

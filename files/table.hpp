@@ -11,8 +11,8 @@ namespace lobula {
 ///
 /// Cells are separated by commas, semicolons, tabs, bars or blanks, and may be quoted. Decimal commas, title
 /// rows, blank rows and `#` comments are accepted. The header is the last row above the numbers that has
-/// their width, even in a comment. An empty cell is NaN. A cell that is no number is an error only when it is
-/// read.
+/// their width, even in a comment; a row of units under it joins its titles, as in `x [mm]`. An empty cell is
+/// NaN. A cell that is no number is an error only when it is read.
 class Table {
  public:
   /// Throws InputError if the file holds no table of numbers.
@@ -25,7 +25,7 @@ class Table {
   std::size_t columns() const { return columns_.size(); }
   /// Empty without a header.
   const std::vector<std::string>& header() const { return header_; }
-  /// The column of this name: an exact match first, then one in another letter case. Throws if two match.
+  /// The column of this name: an exact match first, then one as `is_titled` has it. Throws if two match.
   std::optional<std::size_t> find(std::string_view column_name) const;
   /// Throws InputError, naming the line, if the column holds something that is not a number.
   const std::vector<double>& column(std::size_t index) const;

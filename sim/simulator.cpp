@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "lobula/files/text.hpp"
+
 namespace lobula {
 namespace {
 
@@ -40,7 +42,7 @@ Simulator::Simulator(const SimulationOptions& options, const Rig& rig, std::shar
     const double count =
         std::max(1.0, std::ceil((trajectory_->duration_s() - kSameInstantS) * sensor.rate_hz));
     schedules_.push_back({options.sensors[index]->simulate(sensor, random), settings, random.child("jitter"),
-                          static_cast<std::uint64_t>(count)});
+                          static_cast<std::uint64_t>(count), sensor.name});
     longest_boom_m_ = std::max(longest_boom_m_, settings.position_m.norm());
     memory_s =
         std::max(memory_s, settings.latency_s + settings.delay_s + kMaxJitterSigmas * settings.jitter_s +
@@ -68,14 +70,18 @@ Outcome Simulator::state_of(const TruthState& truth) const {
   }
   if (truth.height_m <= (closed_loop_ ? options_.closed_loop->vehicle.gear_height_m : 0))
     return Outcome::crashed;
-  if (truth.height_m > 3 * longest_boom_m_) return Outcome::completed;
+  return buried_sensor(truth) != nullptr ? Outcome::crashed : Outcome::completed;
+}
+
+const Simulator::Schedule* Simulator::buried_sensor(const TruthState& truth) const {
+  if (truth.height_m > 3 * longest_boom_m_) return nullptr;
   for (const Schedule& schedule : schedules_) {
     if (schedule.settings.position_m.isZero(0)) continue;
     const Vector3d position_m = truth.position_m + truth.world_from_body * schedule.settings.position_m;
     const auto ground = terrain_->ground_at(position_m);
-    if (ground && position_m.z() <= ground->elevation_m) return Outcome::crashed;
+    if (ground && position_m.z() <= ground->elevation_m) return &schedule;
   }
-  return Outcome::completed;
+  return nullptr;
 }
 
 void Simulator::end_between(double flying_s, double ended_s) {
@@ -88,6 +94,7 @@ void Simulator::end_between(double flying_s, double ended_s) {
   truth_ = truth_at(flying_s);
   if (outcome_ != Outcome::crashed) return;
   least_clearance_m_ = std::fmin(least_clearance_m_, truth_at(ended_s).height_m <= 0 ? 0 : truth_.height_m);
+  if (truth_at(ended_s).height_m > 0) touched_with_ = buried_sensor(truth_at(ended_s));
   const bool intended =
       trajectory_->path().lands() || (closed_loop_ && closed_loop_->guidance().is_landing(ended_s));
   const double limit_mps = closed_loop_ ? options_.closed_loop->control.max_touchdown_mps : kInfinity;
@@ -175,6 +182,12 @@ SourceReport Simulator::report() const {
     report.detail =
         fmt::format("{} {}, at {:.2f} m/s.", outcome_ == Outcome::landed ? "Touched down" : "Hit the ground",
                     place, speed_mps);
+    if (outcome_ == Outcome::crashed && touched_with_ != nullptr) {
+      report.detail += fmt::format(
+          " The body was {:.2f} m up, but the sensor {} was in the ground: its position_m is {:.3g} m from "
+          "the body.",
+          truth_.height_m, in_quotes(touched_with_->name), touched_with_->settings.position_m.norm());
+    }
   } else if (outcome_ == Outcome::left_map) {
     report.detail = fmt::format("Left the map {}.", place);
   }

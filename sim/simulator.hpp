@@ -41,6 +41,7 @@ class Simulator : public Source {
     SensorSettings settings;
     RandomStream jitter;
     std::uint64_t count;
+    std::string name;
     std::uint64_t stamped = 0;
     std::uint64_t delivered = 0;
 
@@ -53,6 +54,8 @@ class Simulator : public Source {
   /// Flies on to `time_s`. False if the flight ended on the way.
   bool fly_to(double time_s);
   Outcome state_of(const TruthState& truth) const;
+  /// The first sensor that is under the ground, if one is.
+  const Schedule* buried_sensor(const TruthState& truth) const;
   void end_between(double flying_s, double ended_s);
   void deliver(std::size_t sensor);
 
@@ -70,6 +73,7 @@ class Simulator : public Source {
   Outcome outcome_ = Outcome::completed;
   double least_clearance_m_ = kNan;
   double over_holes_s_ = 0;
+  const Schedule* touched_with_ = nullptr;  ///< If it was a sensor that touched the ground, and not the body.
 };
 
 /// The state of a body that has this motion over this terrain.

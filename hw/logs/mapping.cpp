@@ -10,12 +10,17 @@ namespace {
 using Text = Parameters::Text;
 using Units = std::initializer_list<Text>;
 
-/// The first unit is the default.
+/// `units` starts with auto. The next serves where neither the rig nor the log names one.
 void declare_unit(Parameters& block, ColumnMap& map, Units units) {
   if (units.size() == 0) return;
-  std::size_t index = (std::find(units.begin(), units.end(), map.unit) - units.begin()) % units.size();
-  block.choice("unit", index, units, "The unit of the values in the log.");
-  map.unit = units.begin()[index];
+  const Text usual = units.begin()[1];
+  const auto* named = std::find(units.begin(), units.end(), map.open_units.empty() ? map.unit : "auto");
+  std::size_t index = (named - units.begin()) % units.size();
+  block.choice(
+      "unit", index, units,
+      fmt::format("The unit of the values. auto is the one in a table's header, or else {}.", usual));
+  map.unit = index == 0 ? usual : units.begin()[index];
+  map.open_units.assign(index == 0 ? units.begin() + 1 : units.end(), units.end());
 }
 
 void declare_column(Parameters& block, ColumnMap& map) {
@@ -88,9 +93,9 @@ void SensorMapping::declare(Parameters& parameters) {
                     "What a value is the mean of: the time since the last row, 1/rate_hz, or an instant. "
                     "auto is elapsed for flow and instant for an IMU.");
   declare_quantity(parameters, "integration_time", "A column that gives each value's interval.",
-                   integration_time, 1, {"s", "ms", "us", "ns"});
+                   integration_time, 1, {"auto", "s", "ms", "us", "ns"});
   declare_quantity(parameters, "flow", "A point_flow sensor's image motion, right and down.", flow, 2,
-                   {"radps", "degps", "rad", "deg", "counts"}, [&](Parameters& block) {
+                   {"auto", "radps", "degps", "rad", "deg", "counts"}, [&](Parameters& block) {
                      block.number(
                          "silence_is_zero_s", silence_is_zero_s,
                          "For a chip that reports only motion: a silence up to this long means zero flow.",
@@ -100,15 +105,15 @@ void SensorMapping::declare(Parameters& parameters) {
                             "A flow sensor's errors, to be taken out; `lobula calibrate flow` writes this.",
                             [&](Parameters& block) { calibration.declare(block); });
   declare_quantity(parameters, "gyro", "An IMU's angular rate, in its own x, y and z.", gyro, 3,
-                   {"radps", "degps", "mradps", "rad", "deg"});
+                   {"auto", "radps", "degps", "mradps", "rad", "deg"});
   declare_quantity(parameters, "accel", "An IMU's specific force: +g upward at rest.", accel, 3,
-                   {"mps2", "g", "mg"});
+                   {"auto", "mps2", "g", "mg"});
   parameters.flag(
       "assume_hover", assume_hover,
       "For a log with a gyro alone: give the IMU a hovering multirotor's specific force, 1 g along z.");
   declare_quantity(
-      parameters, "range", "A range sensor's distance; 0 or less is no reading.", range, 1, {"m", "cm", "mm"},
-      [&](Parameters& block) {
+      parameters, "range", "A range sensor's distance; 0 or less is no reading.", range, 1,
+      {"auto", "m", "cm", "mm"}, [&](Parameters& block) {
         int repeats = range_is_held ? (*range_is_held ? 1 : 2) : 0;
         block.choice(
             "repeats", repeats, {"auto", "held", "fresh"},
@@ -128,11 +133,12 @@ void SensorMapping::declare(Parameters& parameters) {
 
 void GpsMapping::declare(Parameters& parameters) {
   parameters.text("series", series, kSeriesHelp);
-  declare_quantity(parameters, "position", "Latitude and longitude.", position, 2, {"deg", "rad"});
-  declare_quantity(parameters, "altitude", "Altitude, upward.", altitude, 1, {"m", "cm", "mm"});
-  declare_quantity(parameters, "speed", "Speed over the ground.", speed, 1, {"mps", "cmps", "kmph", "knots"});
-  declare_quantity(parameters, "course", "Course, clockwise from north.", course, 1, {"deg", "rad"});
-  declare_quantity(parameters, "climb", "Vertical speed, upward.", climb, 1, {"mps", "cmps"});
+  declare_quantity(parameters, "position", "Latitude and longitude.", position, 2, {"auto", "deg", "rad"});
+  declare_quantity(parameters, "altitude", "Altitude, upward.", altitude, 1, {"auto", "m", "cm", "mm"});
+  declare_quantity(parameters, "speed", "Speed over the ground.", speed, 1,
+                   {"auto", "mps", "cmps", "kmph", "knots"});
+  declare_quantity(parameters, "course", "Course, clockwise from north.", course, 1, {"auto", "deg", "rad"});
+  declare_quantity(parameters, "climb", "Vertical speed, upward.", climb, 1, {"auto", "mps", "cmps"});
   parameters.number("delay_s", delay_s, "How much older a fix is than its stamp says.", kDelays);
   parameters.require(speed.empty() == course.empty(), speed.empty() ? "course" : "speed",
                      "needs both speed and course");
@@ -148,17 +154,17 @@ void TruthMapping::declare(Parameters& parameters) {
       "frame", frame, {"enu", "ned"},
       "The axes of the columns and of a TUM file: east-north-up with a forward-left-up body, or "
       "north-east-down with a forward-right-down body.");
-  declare_quantity(parameters, "position", "Position in world axes.", position, 3, {"m", "cm", "mm"});
+  declare_quantity(parameters, "position", "Position in world axes.", position, 3, {"auto", "m", "cm", "mm"});
   declare_quantity(parameters, "velocity", "Velocity; if absent, it is taken from the position.", velocity, 3,
-                   {"mps", "cmps"}, [&](Parameters& block) {
+                   {"auto", "mps", "cmps"}, [&](Parameters& block) {
                      block.choice("axes", velocity_axes, {"world", "body"}, "The velocity's axes.");
                    });
   declare_quantity(parameters, "quaternion", "The rotation from body to world: w, x, y, z.", quaternion, 4,
                    {});
   declare_quantity(parameters, "attitude", "Roll, pitch and yaw, in place of a quaternion.", attitude, 3,
-                   {"deg", "rad"});
+                   {"auto", "deg", "rad"});
   parameters.require(quaternion.empty() || attitude.empty(), "attitude", "cannot stand beside quaternion");
-  declare_quantity(parameters, "height", "Height above the ground.", height, 1, {"m", "cm", "mm"});
+  declare_quantity(parameters, "height", "Height above the ground.", height, 1, {"auto", "m", "cm", "mm"});
   parameters.optional_group("gps", "Position and velocity from a satellite receiver's columns.",
                             [&](Parameters& block) { gps.declare(block); });
   parameters.number("ground_z_m", ground_z_m,
@@ -171,7 +177,7 @@ void TruthMapping::declare(Parameters& parameters) {
 void LogMapping::declare(Parameters& parameters) {
   parameters.group("time", "The log's clock.", [&](Parameters& block) {
     declare_column(block, time);
-    declare_unit(block, time, {"s", "ms", "us", "ns"});
+    declare_unit(block, time, {"auto", "s", "ms", "us", "ns"});
     block.number("scale", time.scale.front(), "True seconds per logged second, for a clock that runs off.",
                  {0.5, 2});
     block.choice("origin", origin, {"auto", "log", "first_sample"},

@@ -19,6 +19,8 @@ struct ColumnMap {
   std::vector<std::string> columns;
   std::string unit;
   std::array<double, 4> scale{1, 1, 1, 1};
+  /// If the rig names no unit: those of whose kinds a table's header may state one, in place of `unit`.
+  std::vector<std::string> open_units{};  // NOLINT(readability-redundant-member-init): it may be left out.
 
   bool empty() const { return columns.empty(); }
 };
@@ -102,7 +104,7 @@ struct LogMapping {
   enum class Origin { automatic, log, first_sample };
   enum class Rates { log, rig };
 
-  ColumnMap time;  ///< Of tables. Its scale corrects the clock of any log.
+  ColumnMap time{{}, "s", {1, 1, 1, 1}, {"s"}};  ///< Of tables. Its scale corrects the clock of any log.
   Origin origin = Origin::automatic;
   Rates rates = Rates::log;
   int system_id = 0;

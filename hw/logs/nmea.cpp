@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cctype>
 #include <charconv>
 #include <chrono>
 #include <cmath>
@@ -31,23 +32,57 @@ Fix& fix_at(std::vector<Fix>& fixes, double time_of_day_s) {
   return fixes.back();
 }
 
+/// Takes the next stretch that starts as a sentence does, as in `$GPRMC,`, up to the next `$` or unprintable
+/// byte. Empty at the end.
+std::string_view take_sentence(std::string_view& text) {
+  for (std::size_t start = text.find('$'); start != std::string_view::npos; start = text.find('$')) {
+    text.remove_prefix(start);
+    const auto* end = std::find_if(text.begin() + 1, text.end(), [](unsigned char letter) {
+      return letter == '$' || std::isprint(letter) == 0;
+    });
+    const std::string_view sentence(text.begin(), end);
+    text.remove_prefix(sentence.size());
+    const std::size_t comma = sentence.find_first_not_of("$ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789");
+    if (comma >= 5 && comma < sentence.size() && sentence[comma] == ',') return sentence;
+  }
+  return {};
+}
+
+template <class Parse>
+bool has_sentence(std::string_view text, const Parse& parse) {
+  for (std::string_view next = take_sentence(text); !next.empty(); next = take_sentence(text)) {
+    if (parse(next)) return true;
+  }
+  return false;
+}
+
 }  // namespace
+
+NmeaSentence::NmeaSentence(std::string_view body) {
+  for (std::string_view& field : fields_) {
+    field = body.substr(0, body.find(','));
+    body.remove_prefix(std::min(field.size() + 1, body.size()));
+  }
+}
 
 std::optional<NmeaSentence> NmeaSentence::parse(std::string_view line) {
   const std::size_t start = line.find('$');
   const std::size_t star = line.find('*', start);
   if (star == std::string_view::npos || line.size() < star + 3) return std::nullopt;
-  std::string_view body = line.substr(start + 1, star - start - 1);
+  const std::string_view body = line.substr(start + 1, star - start - 1);
   std::uint8_t sum = 0;
   if (std::from_chars(&line[star + 1], &line[star + 1] + 2, sum, 16).ec != std::errc{}) return std::nullopt;
   for (const char letter : body) sum ^= static_cast<std::uint8_t>(letter);
   if (sum != 0) return std::nullopt;
-  NmeaSentence sentence;
-  for (std::string_view& field : sentence.fields_) {
-    field = body.substr(0, body.find(','));
-    body.remove_prefix(std::min(field.size() + 1, body.size()));
-  }
-  return sentence;
+  return NmeaSentence(body);
+}
+
+std::optional<NmeaSentence> NmeaSentence::parse_unchecked(std::string_view sentence) {
+  if (sentence.find('*') != std::string_view::npos) return std::nullopt;
+  const NmeaSentence parsed(sentence.substr(1));
+  const auto commas = std::count(sentence.begin(), sentence.end(), ',');
+  const bool is_whole = parsed.is("RMC") ? commas >= 11 && commas <= 13 : parsed.is("GGA") && commas == 14;
+  return is_whole ? std::optional(parsed) : std::nullopt;
 }
 
 double NmeaSentence::number(std::size_t index) const { return parse_number(text(index)).value_or(kNan); }
@@ -75,21 +110,19 @@ double NmeaSentence::midnight_s() const {
 }
 
 bool is_nmea(std::string_view text) {
-  const std::string_view head = text.substr(0, 4096);
-  for (std::size_t at = head.find('$'); at < head.size(); at = head.find('$', at + 1)) {
-    if (NmeaSentence::parse(head.substr(at))) return true;
-  }
-  return false;
+  const std::string_view head = text.substr(0, 1 << 16);
+  return has_sentence(head, NmeaSentence::parse) || has_sentence(head, NmeaSentence::parse_unchecked);
 }
 
 void read_nmea(std::string_view text, Recording& recording) {
   std::vector<Fix> fixes;
   double first_midnight_s = 0;
-  while (!text.empty()) {
-    const std::string_view line = text.substr(0, text.find('\n'));
-    text.remove_prefix(std::min(line.size() + 1, text.size()));
-    const std::optional<NmeaSentence> sentence = NmeaSentence::parse(line);
-    if (!sentence && line.find('$') != std::string_view::npos) ++recording.corrupt_stretches;
+  // Among sentences with checksums, one without is cut short.
+  const bool has_checksums = has_sentence(text, NmeaSentence::parse);
+  for (std::string_view next = take_sentence(text); !next.empty(); next = take_sentence(text)) {
+    const auto sentence = has_checksums ? NmeaSentence::parse(next) : NmeaSentence::parse_unchecked(next);
+    const bool is_used = next.substr(3).starts_with("RMC") || next.substr(3).starts_with("GGA");
+    if (!sentence && (has_checksums || is_used)) ++recording.corrupt_stretches;
     if (!sentence || !std::isfinite(sentence->time_of_day_s())) continue;
 
     if (!sentence->has_fix()) continue;

@@ -14,6 +14,8 @@ class NmeaSentence {
  public:
   /// Nothing if the checksum fails. Loggers may put text of their own before the `$`.
   static std::optional<NmeaSentence> parse(std::string_view line);
+  /// For a log without checksums: nothing unless it is an RMC or GGA sentence with all of its fields.
+  static std::optional<NmeaSentence> parse_unchecked(std::string_view sentence);
 
   /// From any talker, except a maker's own sentences such as PGRMC.
   bool is(std::string_view type) const { return fields_[0].ends_with(type) && !fields_[0].starts_with('P'); }
@@ -28,6 +30,8 @@ class NmeaSentence {
   double midnight_s() const;
 
  private:
+  explicit NmeaSentence(std::string_view body);
+
   std::array<std::string_view, 10> fields_;
 };
 

@@ -6,6 +6,7 @@
 #include <charconv>
 
 #include "lobula/estimators/core/error.hpp"
+#include "lobula/files/column_title.hpp"
 #include "lobula/files/text.hpp"
 
 namespace lobula {
@@ -45,7 +46,7 @@ ColumnPlace find_column(const Recording& recording, const Series& series, std::s
   if (name.empty()) return {};
   for (const bool exactly : {true, false}) {
     const auto matches = [&](const std::string& column) {
-      return exactly ? column == name : equal_ignoring_case(column, name);
+      return exactly ? column == name : is_titled(column, name);
     };
     const auto count = std::count_if(series.columns.begin(), series.columns.end(), matches);
     if (count > 1) {

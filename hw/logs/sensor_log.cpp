@@ -14,13 +14,20 @@ namespace {
 using Reading = SensorLog::Reading;
 using Interval = SensorMapping::Interval;
 
+/// A header may say that flow or a gyro's values are sums and not rates, which changes how they are read.
+SensorPlan with_settled_rates(SensorPlan plan, const TrackReader& reader, const Sensor& sensor) {
+  plan.flow = reader.settled(plan.flow, plan.series, "log.sensors." + sensor.name + ".flow");
+  plan.gyro = reader.settled(plan.gyro, plan.series, "log.sensors." + sensor.name + ".gyro");
+  return plan;
+}
+
 class SensorReader {
  public:
   SensorReader(TrackReader& reader, const Sensor& sensor, const SensorPlan& plan, bool takes_rate,
                ReadingFaults& faults)
       : reader_(reader),
         sensor_(sensor),
-        plan_(plan),
+        plan_(with_settled_rates(plan, reader, sensor)),
         faults_(faults),
         takes_rate_(takes_rate),
         rate_hz_(sensor.rate_hz),
@@ -302,7 +309,7 @@ class SensorReader {
 
   TrackReader& reader_;
   const Sensor& sensor_;
-  const SensorPlan& plan_;
+  const SensorPlan plan_;
   ReadingFaults& faults_;
   bool takes_rate_;
   double rate_hz_;

@@ -7,6 +7,7 @@
 
 #include "lobula/estimators/core/error.hpp"
 #include "lobula/files/text.hpp"
+#include "lobula/hw/logs/stated_units.hpp"
 
 namespace lobula {
 
@@ -47,7 +48,19 @@ std::string TrackReader::series_with_all(const ColumnMap& map) const {
   return longest != nullptr ? longest->name : "";
 }
 
-Track TrackReader::read(const ColumnMap& map, const std::string& series, const std::string& key) {
+ColumnMap TrackReader::settled(const ColumnMap& map, const std::string& series,
+                               const std::string& key) const {
+  const std::string within = series.empty() ? series_with_all(map) : series;
+  if (!missing(map, within).empty()) return map;
+  std::vector<ColumnPlace> places;
+  places.reserve(map.columns.size());
+  for (const std::string& column : map.columns)
+    places.push_back(find_column(recording_, within, without_sign(column)));
+  return with_stated_units(map, places, recording_, key);
+}
+
+Track TrackReader::read(const ColumnMap& given, const std::string& series, const std::string& key) {
+  const ColumnMap map = settled(given, series, key);
   const std::string within = series.empty() ? series_with_all(map) : series;
   const Series* source = nullptr;
   std::vector<std::vector<double>> columns;
@@ -120,8 +133,10 @@ TrackReader::Faults TrackReader::faults() const {
 TrackReader::Stamps& TrackReader::stamps_of(const Series& series) {
   if (const auto found = stamps_.find(&series); found != stamps_.end()) return found->second;
   const bool is_table = series.stamp_s.empty();
-  std::vector<double> stamp_s = is_table ? time_column(series).values() : series.stamp_s;
-  const double factor = time_.scale.front() * (is_table ? unit_in_si(time_.unit) : 1);
+  const std::array place{is_table ? time_column(series) : ColumnPlace{}};
+  const ColumnMap time = is_table ? with_stated_units(time_, place, recording_, "log.time") : time_;
+  std::vector<double> stamp_s = is_table ? place[0].values() : series.stamp_s;
+  const double factor = time.scale.front() * (is_table ? unit_in_si(time.unit) : 1);
   for (double& stamp : stamp_s) stamp *= factor;
   return stamps_[&series] = {make_timeline(stamp_s), 0};
 }

@@ -35,9 +35,11 @@ class TrackReader {
   const Recording& recording() const { return recording_; }
   /// The first of the map's columns that the log lacks; empty if it has them all.
   std::string missing(const ColumnMap& map, const std::string& series) const;
+  /// The map in the units that a table's header states; see `with_stated_units`.
+  ColumnMap settled(const ColumnMap& map, const std::string& series, const std::string& key) const;
   /// Rows in which one of the columns is empty are left out. An empty map gives an empty track. Throws
   /// InputError, naming the rig's `key`, if a column is missing.
-  Track read(const ColumnMap& map, const std::string& series, const std::string& key);
+  Track read(const ColumnMap& given, const std::string& series, const std::string& key);
 
   /// Whether the logger itself stood still within this time, as the log's busiest series shows. False if no
   /// series is much busier than `track`, unless a steady sensor shares the track's series.

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "lobula/estimators/core/error.hpp"
+#include "lobula/files/poses.hpp"
 #include "lobula/files/text.hpp"
 #include "lobula/hw/logs/formats.hpp"
 #include "lobula/hw/logs/geodesy.hpp"
@@ -57,6 +58,13 @@ Track local_positions(Track fixes, const Track& altitude) {
   });
 }
 
+/// A receiver may send binary messages between its sentences.
+std::string text_or_mixed_bytes(const std::string& path) {
+  std::string bytes = read_bytes(path);
+  if (bytes.find('\0') != std::string::npos && is_nmea(bytes)) return bytes;
+  return decode_text(std::move(bytes), path);
+}
+
 /// A central difference, over a time long enough to calm motion capture's jitter.
 Vector3d slope_of(const Track& track, double time_s) {
   if (track.size() < 2) return Vector3d::Constant(kNan);
@@ -74,12 +82,13 @@ class TruthLog::Columns {
   Columns(TrackReader& reader, std::string series, double shift_s)
       : reader_(reader), series_(std::move(series)), shift_s_(shift_s) {}
 
-  Track read(const ColumnMap& map) {
+  /// `key` is within log.truth.
+  Track read(const ColumnMap& map, const std::string& key) {
     if (const std::string column = reader_.missing(map, series_); !column.empty()) {
       missing_ += (missing_.empty() ? "" : ", ") + in_quotes(column);
       return {};
     }
-    Track track = reader_.read(map, series_, "log.truth");
+    Track track = reader_.read(map, series_, "log.truth." + key);
     for (double& time_s : track.time_s) time_s += shift_s_;
     return track;
   }
@@ -115,10 +124,10 @@ TruthLog::TruthLog(TrackReader& reader, const TruthMapping& mapping, const Span&
 
 void TruthLog::take_pose(Columns& columns, const TruthMapping& mapping) {
   const bool from_ned = mapping.frame == TruthMapping::Frame::ned;
-  if (Track position = columns.read(mapping.position); !position.empty()) {
+  if (Track position = columns.read(mapping.position, "position"); !position.empty()) {
     position_ = from_ned ? enu_from_ned(std::move(position)) : std::move(position);
   }
-  if (Track velocity = columns.read(mapping.velocity); !velocity.empty()) {
+  if (Track velocity = columns.read(mapping.velocity, "velocity"); !velocity.empty()) {
     velocity_in_body_ = mapping.velocity_axes == TruthMapping::VelocityAxes::body;
     if (from_ned && velocity_in_body_) {
       for (Track::Value& frd : velocity.values) frd = {frd[0], -frd[1], -frd[2]};
@@ -126,20 +135,21 @@ void TruthLog::take_pose(Columns& columns, const TruthMapping& mapping) {
     velocity_ = from_ned && !velocity_in_body_ ? enu_from_ned(std::move(velocity)) : std::move(velocity);
   }
   const bool from_angles = mapping.quaternion.empty();
-  if (Track attitude = columns.read(from_angles ? mapping.attitude : mapping.quaternion); !attitude.empty()) {
+  if (Track attitude = columns.read(from_angles ? mapping.attitude : mapping.quaternion, "attitude");
+      !attitude.empty()) {
     attitude_ = attitude_track(std::move(attitude), from_angles, from_ned);
   }
-  if (Track height = columns.read(mapping.height); !height.empty()) height_ = std::move(height);
+  if (Track height = columns.read(mapping.height, "height"); !height.empty()) height_ = std::move(height);
 }
 
 void TruthLog::take_gps(Columns& columns, const GpsMapping& mapping) {
   constexpr double kStandingMps = 0.5;
-  const Track altitude = columns.read(mapping.altitude);
-  const Track course = columns.read(mapping.course);
-  const Track climb = columns.read(mapping.climb);
-  if (Track fixes = columns.read(mapping.position); !fixes.empty())
+  const Track altitude = columns.read(mapping.altitude, "gps.altitude");
+  const Track course = columns.read(mapping.course, "gps.course");
+  const Track climb = columns.read(mapping.climb, "gps.climb");
+  if (Track fixes = columns.read(mapping.position, "gps.position"); !fixes.empty())
     position_ = local_positions(std::move(fixes), altitude);
-  if (Track speed = columns.read(mapping.speed); !speed.empty()) {
+  if (Track speed = columns.read(mapping.speed, "gps.speed"); !speed.empty()) {
     velocity_in_body_ = false;
     velocity_ = transformed(std::move(speed), [&](double time_s, const Track::Value& value) {
       const double upward_mps = !climb.empty()     ? climb.at(time_s)[0]
@@ -158,7 +168,7 @@ void TruthLog::take_gps(Columns& columns, const GpsMapping& mapping) {
 
 void TruthLog::take_file(const TruthMapping& mapping, const Span& flight,
                          std::vector<std::string>& warnings) {
-  const std::string text = read_text(mapping.file);
+  const std::string text = text_or_mixed_bytes(mapping.file);
   const bool from_receiver = is_nmea(text);
   Recording recording;
   if (from_receiver) {
@@ -178,8 +188,11 @@ void TruthLog::take_file(const TruthMapping& mapping, const Span& flight,
     }
   }
 
-  TrackReader reader(recording, {{"1"}, "s"});
-  const std::vector<double> time_s = reader.read({{"2"}, ""}, "", "log.truth.file").time_s;
+  const PoseColumns order =
+      named_pose_columns(recording.series.front().columns).value_or(PoseColumns{0, 1, 2, 3, 7, 4, 5, 6});
+  const auto column = [&](std::size_t role) { return std::to_string(order.at(role) + 1); };
+  TrackReader reader(recording, {{column(0)}, "s", {1}, {"s"}});
+  const std::vector<double> time_s = reader.read({{column(1)}, ""}, "", "log.truth.file").time_s;
   if (time_s.empty()) throw InputError(mapping.file + ": holds no pose");
   const double shift_s = mapping.file_start_s ? flight.origin_s + *mapping.file_start_s - time_s.front() : 0;
   if (time_s.back() + shift_s < flight.first_s || time_s.front() + shift_s > flight.last_s) {
@@ -201,8 +214,8 @@ void TruthLog::take_file(const TruthMapping& mapping, const Span& flight,
   } else {
     TruthMapping tum;
     tum.frame = mapping.frame;
-    tum.position.columns = {"2", "3", "4"};
-    tum.quaternion.columns = {"8", "5", "6", "7"};
+    tum.position = {{column(1), column(2), column(3)}, "m", {1, 1, 1}, {"m"}};
+    tum.quaternion.columns = {column(4), column(5), column(6), column(7)};
     take_pose(columns, tum);
   }
 }

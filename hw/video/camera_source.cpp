@@ -7,6 +7,7 @@
 #include <filesystem>
 
 #include "lobula/estimators/core/error.hpp"
+#include "lobula/files/column_title.hpp"
 #include "lobula/files/image.hpp"
 #include "lobula/files/table.hpp"
 #include "lobula/files/text.hpp"
@@ -56,10 +57,18 @@ std::vector<double> read_frame_times(const VideoOptions& options) {
   if (options.timestamps.empty()) return {};
   const Table table = Table::read(options.timestamps);
   const std::optional<std::size_t> in_seconds = table.find("time_s");
-  const std::array per_second{in_seconds ? 1 : 1e3, 1.0, 1e3, 1e6, 1e9};
+  const std::string text = table.header().empty() ? "" : table.header()[in_seconds.value_or(0)];
+  const ColumnTitle title(text);
+  const bool is_stated = title.unit && title.unit->si_name == "s";
+  const std::array per_second{is_stated ? 1 / title.unit->in_si : 1e3, 1.0, 1e3, 1e6, 1e9};
+  const double ticks_per_s = per_second.at(static_cast<std::size_t>(options.timestamp_unit));
+  if (is_stated && !title.unit_is_suffix && std::abs(ticks_per_s / per_second[0] - 1) > 1e-9) {
+    throw InputError(fmt::format("{}: the column {} is not in the rig's timestamp_unit; leave that key out",
+                                 table.name(), in_quotes(text)));
+  }
   std::vector<double> times_s = table.column(in_seconds.value_or(0));
   for (std::size_t row = 0; row < times_s.size(); ++row) {
-    times_s[row] /= per_second.at(static_cast<std::size_t>(options.timestamp_unit));
+    times_s[row] /= ticks_per_s;
     if (!std::isfinite(times_s[row])) throw InputError(table.place(row) + ": has no time");
   }
   return times_s;
@@ -200,8 +209,9 @@ void VideoOptions::declare(Parameters& parameters) {
                      {0, 2 * kMaxImageSidePx});
   parameters.path("timestamps", timestamps,
                   "A table with each frame's time; by default, the video's own times, or else rate_hz.");
-  parameters.choice("timestamp_unit", timestamp_unit, {"auto", "s", "ms", "us", "ns"},
-                    "auto takes a column time_s as seconds, or else the first column as milliseconds.");
+  parameters.choice(
+      "timestamp_unit", timestamp_unit, {"auto", "s", "ms", "us", "ns"},
+      "Of a column time_s, or else the first. auto is the one in the header, or else milliseconds.");
   parameters.number("time_offset_s", time_offset_s,
                     "Added to each frame's time, to put it on the other sources' clock.", {-1e10, 1e10});
 }

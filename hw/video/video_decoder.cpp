@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstring>
 #include <exception>
 
 extern "C" {
@@ -16,6 +17,7 @@ extern "C" {
 }
 
 #include "lobula/estimators/core/error.hpp"
+#include "lobula/estimators/core/units.hpp"
 #include "lobula/files/image.hpp"
 #include "lobula/hw/video/frame_stream.hpp"
 
@@ -232,6 +234,27 @@ void gather_blocks(std::span<const AVMotionVector> parts, int columns, std::span
                           : BlockVector{kNone, kNone, kNone};
 }
 
+/// What a player does to the stored frames before it shows them, as phones ask; empty if nothing.
+std::string turn_on_display(const AVStream& stream) {
+#if LIBAVFORMAT_VERSION_INT >= AV_VERSION_INT(60, 16, 100)
+  const std::span<const AVPacketSideData> tags(stream.codecpar->coded_side_data,
+                                               stream.codecpar->nb_coded_side_data);
+#else
+  const std::span<const AVPacketSideData> tags(stream.side_data, stream.nb_side_data);
+#endif
+  for (const AVPacketSideData& tag : tags) {
+    std::array<std::int32_t, 9> matrix{};
+    if (tag.type != AV_PKT_DATA_DISPLAYMATRIX || tag.size < sizeof matrix) continue;
+    std::memcpy(matrix.data(), tag.data, sizeof matrix);
+    if (static_cast<double>(matrix[0]) * matrix[4] < static_cast<double>(matrix[1]) * matrix[3])
+      return "mirror it";
+    const long clockwise_deg = std::lround(degrees(std::atan2(matrix[1], matrix[0])));
+    if (clockwise_deg != 0)
+      return fmt::format("turn it by {} degrees clockwise", (clockwise_deg + 360) % 360);
+  }
+  return "";
+}
+
 class VideoDecoder : public FrameStream {
  public:
   VideoDecoder(ByteStream bytes, Sensor camera, bool with_images, bool with_vectors)
@@ -249,6 +272,7 @@ class VideoDecoder : public FrameStream {
       }
       return std::nullopt;
     }
+    if (taken_ == 0) check_tags();
     check_frame_size(frame_->width, frame_->height, camera_, demuxer_.bytes.name());
     // With vectors no frame is reordered, so the packet's number is the frame's, even after one is left out.
     const bool numbered = with_vectors_ && !demuxer_.has_timestamps();
@@ -272,10 +296,35 @@ class VideoDecoder : public FrameStream {
   double progress() const override { return demuxer_.bytes.progress(); }
 
  private:
+  /// A lens is calibrated, and an encoder's vectors are coded, in the frames as they are stored. So a tag
+  /// that changes what a player shows is not followed, and the user is told.
+  void check_tags() {
+    const Lens& lens = camera_.as<CameraSensor>()->lens;
+    const std::string& name = demuxer_.bytes.name();
+    if (const std::string turn = turn_on_display(*demuxer_.video); !turn.empty()) {
+      const std::string note = fmt::format(
+          "{}: its rotation tag has players {}, but its frames are read as stored, at {} x {} px. "
+          "sensors.{} must describe those, with its resolution and roll_deg. To store what players show:\n"
+          "  ffmpeg -i INPUT -an -c:v libx264 -bf 0 -refs 1 -crf 18 OUTPUT.mp4",
+          name, turn, frame_->width, frame_->height, camera_.name);
+      if (frame_->width != lens.width_px || frame_->height != lens.height_px) throw InputError(note);
+      warnings.push_back(note);
+    }
+    const AVRational stated = demuxer_.video->sample_aspect_ratio;
+    const double shape = av_q2d(stated.num > 0 ? stated : frame_->sample_aspect_ratio);
+    if (shape > 0 && std::abs(shape - 1) > 0.02 && lens.focal_px.x() == lens.focal_px.y()) {
+      warnings.push_back(fmt::format(
+          "{}: its pixels are tagged as {:.3g} times as wide as high, but those of sensors.{} are "
+          "square. Give it a calibration",
+          name, shape, camera_.name));
+    }
+  }
+
   [[noreturn]] void refuse_vectors(std::string_view cause) const {
     throw InputError(fmt::format(
         "{}: {}, so its vectors cannot be used. Either set sensors.{}.vectors to none and match its images, "
-        "or encode it again:\n  ffmpeg -i INPUT -an -c:v libx264 -bf 0 -refs 1 -crf 18 OUTPUT.mp4",
+        "or record with rpicam-vid's --low-latency on a Pi 5, or encode it again:\n  ffmpeg -i INPUT -an "
+        "-c:v libx264 -bf 0 -refs 1 -crf 18 OUTPUT.mp4",
         demuxer_.bytes.name(), cause, camera_.name));
   }
 

@@ -76,13 +76,17 @@ Lens resized(Lens lens, int width_px, int height_px) {
 }  // namespace
 
 void CameraOptions::declare_lens(Parameters& parameters) {
-  parameters.path(
-      "calibration", calibration,
-      "A file of OpenCV, ROS or Kalibr. It replaces focal_px, lens, centre_offset_px and distortion.");
+  parameters.path("calibration", calibration,
+                  "A file of OpenCV, ROS or Kalibr. It replaces focal_px, centre_offset_px and distortion.");
   parameters.text("calibration_camera", calibration_camera,
                   "Which camera of a Kalibr chain; by default, cam0.");
+  parameters.choice("lens", lens_model, {"pinhole", "fisheye"},
+                    "A fisheye is equidistant. A calibration that names its model needs no lens.");
   if (!calibration.empty()) {
-    const Lens calibrated = read_calibration(calibration, calibration_camera);
+    const Lens calibrated = read_calibration(calibration, calibration_camera, lens_model);
+    // The other way round is no conflict: pinhole is the default, which resolved scenarios spell out.
+    parameters.require(lens_model == Lens::Model::pinhole || calibrated.model == lens_model, "lens",
+                       "is fisheye, but the calibration names the distortion of a pinhole");
     parameters.require(calibrated.width_px > 0 || parameters.given("resolution"), "calibration",
                        "does not state the image's size, so give resolution too");
     if (calibrated.width_px > 0) resolution = {calibrated.width_px, calibrated.height_px};
@@ -91,7 +95,6 @@ void CameraOptions::declare_lens(Parameters& parameters) {
                       "Width and height in pixels; a calibration brings its own, and is scaled to any other.",
                       {BlockVector::kBlockPx, kMaxImageSidePx});
   parameters.number("focal_px", focal_px, "The focal length.", {1, 1e6});
-  parameters.choice("lens", lens_model, {"pinhole", "fisheye"}, "A fisheye is equidistant.");
   parameters.vector("centre_offset_px", centre_offset_px,
                     "The principal point's offset from the image's middle.",
                     {-kMaxImageSidePx, kMaxImageSidePx});
@@ -145,7 +148,7 @@ Lens CameraOptions::lens() const {
     std::copy(distortion.begin(), distortion.end(), lens.distortion.begin());
     return lens;
   }
-  Lens lens = read_calibration(calibration, calibration_camera);
+  Lens lens = read_calibration(calibration, calibration_camera, lens_model);
   if (lens.width_px == 0) std::tie(lens.width_px, lens.height_px) = std::pair(width, height);
   return resized(lens, width, height);
 }

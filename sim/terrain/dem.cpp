@@ -12,9 +12,10 @@
 namespace lobula {
 namespace {
 
-Raster read_raster(const DemOptions& options) {
+Raster read_raster(const DemOptions& options, std::vector<double> no_data) {
   Raster raster;
   raster.path = options.file;
+  raster.no_data = std::move(no_data);
   if (options.no_data_value) raster.no_data.push_back(*options.no_data_value);
   std::string bytes = read_bytes(options.file);
   if (read_binary_raster(bytes, raster)) return raster;
@@ -27,6 +28,30 @@ Raster read_raster(const DemOptions& options) {
   }
   if (!read_ascii_grid(text, raster)) throw InputError(options.file + ": is not " + formats);
   return raster;
+}
+
+/// Files often lose the tag that declares their mark for a hole. This finds the usual marks among the
+/// samples, if they lie further from all others than those do from one another.
+std::vector<double> undeclared_marks(const Raster& raster) {
+  constexpr std::array kUsualMarks{-999999.0, -99999.0, -32768.0,      -32767.0,     -9999.0,
+                                   32767.0,   65535.0,  -2147483648.0, -2147483647.0};
+  if (raster.is_picture) return {};
+  std::array<bool, kUsualMarks.size()> found{};
+  Eigen::AlignedBox1d others;
+  for (const float value : raster.values) {
+    if (std::isnan(value)) continue;
+    const double base = raster.base.value_or(0);
+    const auto* mark = std::find_if(kUsualMarks.begin(), kUsualMarks.end(),
+                                    [&](double usual) { return static_cast<float>(usual - base) == value; });
+    if (mark != kUsualMarks.end()) found.at(mark - kUsualMarks.begin()) = true;
+    if (mark == kUsualMarks.end()) others.extend(Eigen::Vector<double, 1>(base + value));
+  }
+  std::vector<double> marks;
+  for (std::size_t index = 0; index < found.size() && !others.isEmpty(); ++index) {
+    const double gap = others.exteriorDistance(Eigen::Vector<double, 1>(kUsualMarks.at(index)));
+    if (found.at(index) && gap > std::max(others.sizes()[0], 5000.0)) marks.push_back(kUsualMarks.at(index));
+  }
+  return marks;
 }
 
 /// The unit of x and y at the middle of a raster that has a transform.
@@ -132,12 +157,20 @@ void DemOptions::declare(Parameters& parameters) {
       "One unit of the file's elevations, such as a level of grey. By default, what the file says.",
       {1e-12, 1e7});
   parameters.number("height_offset_m", height_offset_m, "Added to every elevation.", kCoordinateRange);
-  parameters.number("no_data_value", no_data_value,
-                    "A stored value that marks a hole, besides the file's own.");
+  parameters.number(
+      "no_data_value", no_data_value,
+      "A stored value that marks a hole, besides the file's own. By default, a usual one such as "
+      "-32768 or -9999 if it lies far from all others.");
 }
 
 HeightGrid DemOptions::read_grid() const {
-  Raster raster = read_raster(*this);
+  Raster raster = read_raster(*this, {});
+  if (std::vector<double> marks = no_data_value ? std::vector<double>{} : undeclared_marks(raster);
+      !marks.empty()) {
+    // Again, as the samples are kept as differences from the first, which may have been a mark.
+    raster = {};
+    raster = read_raster(*this, std::move(marks));
+  }
   HeightGrid grid{raster.columns, raster.rows, Vector2d::Zero(), 0, std::move(raster.values)};
   orient(raster, grid);
 
