@@ -21,15 +21,20 @@ constexpr std::size_t kLeastViews = 4;
 constexpr std::size_t kMostViews = 50;
 constexpr double kLeastTiltDeg = 10;
 constexpr double kPoorFitPx = 1;
+/// Of the image's diagonal. Corners are found far better than this even in blurred images.
+constexpr double kFailedFitShare = 0.005;
 constexpr double kLeastCoverage = 0.5;
 
 /// Empty unless the whole board is in view.
 Corners find_corners(Image& image, const Checkerboard& board) {
   const cv::Mat pixels(image.height, image.width, CV_8UC1, image.pixels.data());
   Corners corners;
-  if (!cv::findChessboardCorners(
-          pixels, {board.columns, board.rows}, corners,
-          cv::CALIB_CB_ADAPTIVE_THRESH | cv::CALIB_CB_NORMALIZE_IMAGE | cv::CALIB_CB_FAST_CHECK)) {
+  // CALIB_CB_FAST_CHECK takes a dim board for none. The second detector is slower, and minds uneven light
+  // less.
+  const cv::Size count(board.columns, board.rows);
+  if (!cv::findChessboardCorners(pixels, count, corners,
+                                 cv::CALIB_CB_ADAPTIVE_THRESH | cv::CALIB_CB_NORMALIZE_IMAGE) &&
+      !cv::findChessboardCornersSB(pixels, count, corners)) {
     return {};
   }
   // The window must not reach a neighbouring corner.
@@ -75,31 +80,75 @@ std::vector<Corners> find_views(std::span<const std::string> paths, const Checke
   return spread;
 }
 
-/// Returns the board's orientation in each view, as a rotation vector.
-std::vector<cv::Mat> fit_lens(const std::vector<Corners>& views, const Checkerboard& board,
-                              CameraCalibration& result) {
+struct LensFit {
+  cv::Mat matrix;
+  cv::Mat distortion;
+  std::vector<cv::Mat> rotations;  ///< The board's orientation in each view, as a rotation vector.
+  std::vector<cv::Mat> positions;
+  double rms_error_px = kInfinity;
+};
+
+using BoardGrids = std::vector<std::vector<cv::Point3f>>;
+
+/// OpenCV's fit starts from a lens that spans 180 degrees, and from there may go nowhere without saying so.
+/// So it is started from several, and the best end is kept.
+LensFit fit_fisheye(const BoardGrids& grids, const std::vector<Corners>& views, const cv::Size& size) {
+  LensFit best;
+  for (const double span_deg : {180, 130, 95, 65, 40, 240}) {
+    const double focal_px = std::max(size.width, size.height) / radians(span_deg);
+    LensFit fit;
+    fit.matrix = cv::Mat(
+        cv::Matx33d(focal_px, 0, (size.width - 1) / 2.0, 0, focal_px, (size.height - 1) / 2.0, 0, 0, 1));
+    fit.distortion = cv::Mat::zeros(4, 1, CV_64F);
+    try {
+      fit.rms_error_px =
+          cv::fisheye::calibrate(grids, views, size, fit.matrix, fit.distortion, fit.rotations, fit.positions,
+                                 cv::fisheye::CALIB_USE_INTRINSIC_GUESS |
+                                     cv::fisheye::CALIB_RECOMPUTE_EXTRINSIC | cv::fisheye::CALIB_FIX_SKEW);
+    } catch (const cv::Exception&) {
+      continue;
+    }
+    if (fit.rms_error_px < best.rms_error_px) best = fit;
+    if (best.rms_error_px < kPoorFitPx) break;
+  }
+  return best;
+}
+
+LensFit fit_lens(const std::vector<Corners>& views, const Checkerboard& board, const Lens& lens) {
   // The size of a square changes only the board's distance, so it need not be known.
   std::vector<cv::Point3f> grid;
   for (int row = 0; row < board.rows; ++row) {
     for (int column = 0; column < board.columns; ++column) grid.emplace_back(column, row, 0);
   }
-  const std::vector<std::vector<cv::Point3f>> grids(views.size(), grid);
-  Lens& lens = result.lens;
+  const BoardGrids grids(views.size(), grid);
   const cv::Size size(lens.width_px, lens.height_px);
-  cv::Mat matrix;
-  cv::Mat distortion;
-  std::vector<cv::Mat> rotations;
-  std::vector<cv::Mat> positions;
-  result.rms_error_px =
-      lens.model == Lens::Model::pinhole
-          ? cv::calibrateCamera(grids, views, size, matrix, distortion, rotations, positions,
-                                cv::CALIB_USE_LU)
-          : cv::fisheye::calibrate(grids, views, size, matrix, distortion, rotations, positions,
-                                   cv::fisheye::CALIB_RECOMPUTE_EXTRINSIC | cv::fisheye::CALIB_FIX_SKEW);
-  lens.focal_px = {matrix.at<double>(0, 0), matrix.at<double>(1, 1)};
-  lens.centre_px = {matrix.at<double>(0, 2), matrix.at<double>(1, 2)};
-  std::copy_n(distortion.ptr<double>(), distortion.total(), lens.distortion.begin());
-  return rotations;
+  if (lens.model == Lens::Model::fisheye) return fit_fisheye(grids, views, size);
+  LensFit fit;
+  fit.rms_error_px = cv::calibrateCamera(grids, views, size, fit.matrix, fit.distortion, fit.rotations,
+                                         fit.positions, cv::CALIB_USE_LU);
+  return fit;
+}
+
+/// Throws unless the fit explains the corners.
+void take_fit(const LensFit& fit, CameraCalibration& result) {
+  Lens& lens = result.lens;
+  const double limit_px =
+      std::max(2 * kPoorFitPx, kFailedFitShare * std::hypot(lens.width_px, lens.height_px));
+  if (!(fit.rms_error_px <= limit_px) ||
+      !(fit.matrix.at<double>(0, 0) > 0 && fit.matrix.at<double>(1, 1) > 0)) {
+    const std::string miss =
+        fit.rms_error_px > limit_px && std::isfinite(fit.rms_error_px)
+            ? fmt::format(": the best misses the corners by {:.3g} px, and {:.3g} px is the most allowed",
+                          fit.rms_error_px, limit_px)
+            : "";
+    throw InputError(
+        "no lens fits these images" + miss +
+        ". Check --lens, that the board is flat, and that one camera took them all without zooming");
+  }
+  result.rms_error_px = fit.rms_error_px;
+  lens.focal_px = {fit.matrix.at<double>(0, 0), fit.matrix.at<double>(1, 1)};
+  lens.centre_px = {fit.matrix.at<double>(0, 2), fit.matrix.at<double>(1, 2)};
+  std::copy_n(fit.distortion.ptr<double>(), fit.distortion.total(), lens.distortion.begin());
 }
 
 /// Views of parallel boards fit any focal length equally well.
@@ -141,7 +190,9 @@ CameraCalibration calibrate_camera(std::span<const std::string> image_paths, con
   try {
     const std::vector<Corners> views = find_views(image_paths, board, result);
     result.images_used = views.size();
-    if (!tilts_differ(fit_lens(views, board, result)) || !std::isfinite(result.rms_error_px)) {
+    const LensFit fit = fit_lens(views, board, result.lens);
+    take_fit(fit, result);
+    if (!tilts_differ(fit.rotations)) {
       throw InputError(
           "the board faces the same way in all images, which leaves the focal length unknown; tilt it by 20 "
           "to 45 degrees in several directions");
