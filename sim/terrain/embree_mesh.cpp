@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <stdexcept>
 
 #include "lobula/estimators/core/lane_array.hpp"
@@ -45,6 +46,13 @@ class Packet {
     rays_.hit.geomID[lane] = RTC_INVALID_GEOMETRY_ID;
   }
 
+  /// Takes over the hit of the same lane of another packet.
+  void take_hit(std::size_t lane, const Packet& other) {
+    rays_.ray.tfar[lane] = other.rays_.ray.tfar[lane];
+    rays_.hit.geomID[lane] = other.rays_.hit.geomID[lane];
+    rays_.hit.primID[lane] = other.rays_.hit.primID[lane];
+  }
+
   void move_aside(std::size_t lane, double distance_m) {
     rays_.ray.org_x[lane] += static_cast<float>(distance_m);
     rays_.ray.org_y[lane] +=
@@ -67,6 +75,13 @@ class Packet {
 
   bool has_hit(std::size_t lane) const { return rays_.hit.geomID[lane] != RTC_INVALID_GEOMETRY_ID; }
   std::uint32_t triangle(std::size_t lane) const { return rays_.hit.primID[lane]; }
+  bool has_hit_a_front(std::size_t lane) const {
+    const RTCHit16& hit = rays_.hit;
+    const RTCRay16& ray = rays_.ray;
+    return has_hit(lane) && hit.Ng_x[lane] * ray.dir_x[lane] + hit.Ng_y[lane] * ray.dir_y[lane] +
+                                    hit.Ng_z[lane] * ray.dir_z[lane] <
+                                0;
+  }
   double range_m(std::size_t lane) const { return rays_.ray.tfar[lane]; }
 
  private:
@@ -98,6 +113,7 @@ class MeshTerrain : public Terrain {
         packet.aim(lane, directions[lane]);
       }
       packet.trace(scene_.get());
+      stop_leaks(rays.origin_m, directions, packet);
       for (std::size_t lane = 0; lane < kMaxLanes; ++lane) {
         double found_m = kInfinity;
         if (packet.has_hit(lane)) {
@@ -120,8 +136,7 @@ class MeshTerrain : public Terrain {
         position_m.x(), position_m.y(),
         std::clamp(position_m.z(), bounds_m_.min().z() - margin_m, bounds_m_.max().z() + margin_m));
     Packet packet(from_m - bounds_m_.center());
-    // Even in its watertight mode, Embree lets a few rays through at a vertex, and flights do start right
-    // above one. So each ray has two companions just beside it, which count if both stop sooner.
+    // Flights do start right above a vertex. So each ray has two companions, much as in stop_leaks.
     for (std::size_t lane = 0; lane < 6; ++lane) {
       packet.aim(lane, Vector3d(0, 0, lane < 3 ? -1 : 1));
       if (lane % 3 > 0) packet.move_aside(lane, (lane % 3 == 1 ? 2e-6 : -2e-6) * margin_m);
@@ -156,6 +171,31 @@ class MeshTerrain : public Terrain {
     Vector3d corner_m;
     Vector3d normal;  ///< Of any length.
   };
+
+  /// Even in its watertight mode, Embree lets a few rays through at a vertex. Such a ray then meets nothing,
+  /// or the back of a face. So those get two companions just beside them, which count if both stop sooner.
+  void stop_leaks(const Vector3d& origin_m, const std::array<Vector3d, kMaxLanes>& directions,
+                  Packet& packet) const {
+    constexpr double kAsideRad = 2e-6;
+    constexpr double kSooner = 1 - 1e-4;
+    std::array<bool, kMaxLanes> in_doubt{};
+    for (std::size_t lane = 0; lane < kMaxLanes; ++lane)
+      in_doubt[lane] = !packet.has_hit_a_front(lane) && packet.range_m(lane) > 0;
+    for (const double aside_rad : {kAsideRad, -kAsideRad}) {
+      if (std::none_of(in_doubt.begin(), in_doubt.end(), std::identity{})) return;
+      Packet beside(origin_m - bounds_m_.center());
+      for (std::size_t lane = 0; lane < kMaxLanes; ++lane) {
+        if (in_doubt[lane])
+          beside.aim(lane, directions[lane] + aside_rad * directions[lane].unitOrthogonal());
+      }
+      beside.trace(scene_.get());
+      for (std::size_t lane = 0; lane < kMaxLanes; ++lane) {
+        in_doubt[lane] =
+            in_doubt[lane] && beside.has_hit(lane) && beside.range_m(lane) < kSooner * packet.range_m(lane);
+        if (in_doubt[lane] && aside_rad < 0) packet.take_hit(lane, beside);
+      }
+    }
+  }
 
   Facet facet_of(std::uint32_t triangle) const {
     const auto [first, second, third] = mesh_.triangles[triangle];

@@ -12,8 +12,8 @@ struct TriangleMesh {
   std::vector<std::array<std::uint32_t, 3>> triangles;
 };
 
-/// The faces of a Wavefront OBJ file, in its own unit. Throws InputError.
-TriangleMesh read_obj(const std::string& path);
+/// The faces of an OBJ, PLY or STL file, told by its content, in its own unit. Throws InputError.
+TriangleMesh read_mesh(const std::string& path);
 
 /// A mesh in metres as a terrain, through Embree in its watertight mode. It needs at least one triangle.
 std::shared_ptr<const Terrain> make_mesh_terrain(TriangleMesh mesh);

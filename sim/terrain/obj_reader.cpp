@@ -4,14 +4,11 @@
 #include <charconv>
 
 #include "lobula/files/text.hpp"
-#include "lobula/sim/terrain/mesh.hpp"
+#include "lobula/sim/terrain/mesh_files.hpp"
 #include "lobula/sim/terrain/words.hpp"
 
 namespace lobula {
 namespace {
-
-constexpr std::size_t kMaxTriangles = 20'000'000;
-constexpr std::size_t kMaxCorners = 1024;
 
 /// The vertex of a corner written as v, v/vt, v//vn or v/vt/vn. A negative v counts back from the latest
 /// vertex.
@@ -30,42 +27,6 @@ std::uint32_t corner_vertex(const WordReader& reader, std::string_view word, std
   return static_cast<std::uint32_t>(number > 0 ? number - 1 : count + number);
 }
 
-/// Cuts ears off the polygon, so that a concave one keeps its shape. A convex one becomes a fan from its
-/// first corner.
-void add_polygon(std::vector<std::uint32_t>& corners, TriangleMesh& mesh) {
-  const auto at = [&](std::size_t corner) -> const Vector3d& {
-    return mesh.vertices[corners[corner % corners.size()]];
-  };
-  Vector3d normal = Vector3d::Zero();
-  for (std::size_t corner = 2; corner < corners.size(); ++corner) {
-    normal += (at(corner - 1) - at(0)).cross(at(corner) - at(0));
-  }
-  const auto turn = [&](const Vector3d& from, const Vector3d& over, const Vector3d& to) {
-    return normal.dot((over - from).cross(to - from));
-  };
-  const auto is_ear = [&](std::size_t first) {
-    const Vector3d &a = at(first), &b = at(first + 1), &c = at(first + 2);
-    if (turn(a, b, c) < 0) return false;
-    for (std::size_t other = first + 3; other < first + corners.size(); ++other) {
-      const Vector3d& point = at(other);
-      if (turn(a, b, point) > 0 && turn(b, c, point) > 0 && turn(c, a, point) >= 0) return false;
-    }
-    return true;
-  };
-  // A polygon that crosses itself may have no ear; the search is bounded, and what is left becomes a fan.
-  std::size_t tries_left = 8 * corners.size();
-  for (std::size_t first = 0; corners.size() >= 3; first %= corners.size()) {
-    if (corners.size() > 3 && tries_left > 0 && !is_ear(first)) {
-      --tries_left;
-      ++first;
-      continue;
-    }
-    const std::size_t tip = (first + 1) % corners.size();
-    mesh.triangles.push_back({corners[first], corners[tip], corners[(first + 2) % corners.size()]});
-    corners.erase(corners.begin() + static_cast<std::ptrdiff_t>(tip));
-  }
-}
-
 /// Counting is much quicker than building, and takes no memory.
 void check_mesh_size(const std::string& text, const std::string& path) {
   // A triangle takes a digit and a blank at the least.
@@ -77,16 +38,13 @@ void check_mesh_size(const std::string& text, const std::string& path) {
     const std::span<const std::string_view> words = reader.words();
     if (words[0] == "v" || words[0] == "V") ++vertices;
     if ((words[0] == "f" || words[0] == "F") && words.size() > 3) triangles += words.size() - 3;
-    if (std::max(triangles, vertices) > kMaxTriangles)
-      throw reader.error(
-          fmt::format("the mesh is over the limit of {} triangles or vertices", kMaxTriangles));
+    if (std::max(triangles, vertices) > kMaxTriangles) throw reader.error(over_the_mesh_limit());
   }
 }
 
 }  // namespace
 
-TriangleMesh read_obj(const std::string& path) {
-  const std::string text = read_text(path);
+TriangleMesh read_obj(const std::string& text, const std::string& path) {
   check_mesh_size(text, path);
   WordReader reader(text, path);
   TriangleMesh mesh;
@@ -109,7 +67,9 @@ TriangleMesh read_obj(const std::string& path) {
       add_polygon(corners, mesh);
     }
   }
-  if (mesh.triangles.empty()) throw InputError(path + ": has no faces ('f' lines), so it is no OBJ mesh");
+  if (mesh.triangles.empty())
+    throw InputError(path +
+                     ": has no faces ('f' lines), so it is no OBJ mesh, and it is no PLY or STL file either");
   return mesh;
 }
 

@@ -137,8 +137,8 @@ void fuzz_grid(Input bytes) {
   promise(std::ssize(grid.heights_m) == std::int64_t{grid.columns} * grid.rows, "a grid is full");
 }
 
-void fuzz_obj(Input bytes) {
-  const TriangleMesh mesh = read_obj(as_file(bytes));
+void fuzz_mesh(Input bytes) {
+  const TriangleMesh mesh = read_mesh(as_file(bytes));
   for (const auto& corners : mesh.triangles)
     promise(*std::max_element(corners.begin(), corners.end()) < mesh.vertices.size(), "corners exist");
 }
@@ -291,7 +291,9 @@ Parser chosen_parser() {
       {"calibration", [](Input bytes) { calibration_yaml(read_calibration(as_file(bytes))); }},
       {"pgm", [](Input bytes) { read_image(as_file(bytes)); }},
       {"grid", fuzz_grid},
-      {"obj", fuzz_obj},
+      {"obj", fuzz_mesh},
+      {"ply", fuzz_mesh},
+      {"stl", fuzz_mesh},
       {"csv_log", [](Input bytes) { play_log(bytes, "scenarios/rigs/crazyflie_csv.yaml"); }},
       {"zip", [](Input bytes) { read_recording(as_file(bytes)); }},
       {"usd", [](Input bytes) { play_log(bytes, "scenarios/rigs/crazyflie_usd.yaml"); }},

@@ -19,6 +19,10 @@ import flight_logs  # noqa: E402
 import ros_bags  # noqa: E402
 
 SAMPLES = ROOT / "tests" / "samples"
+PLY_HEADER = (
+    b"ply\nformat %s 1.0\nelement vertex 4\nproperty float x\nproperty float y\nproperty float z\n"
+    b"element face 1\nproperty list uchar int vertex_indices\nend_header\n"
+)
 TIMES_US = range(1_000_000, 1_060_000, 10_000)
 
 
@@ -156,6 +160,15 @@ def seeds(program):
         "pgm": [b"P5\n# a\n3 2\n255\nabcdef", b"P5 1 2 1023 abcd"],
         "grid": samples("grid.asc"),
         "obj": [b"v 0 0 0\nv 2 0 0\nv 2 2 0\nv 1 1 0\nv 0 2 1\nf 1/1 2//1 3 \\\n 4 -1 # roof\n"],
+        "ply": [
+            PLY_HEADER % b"ascii" + b"0 0 0\n2 0 0\n2 2 1\n0 2 1\n4 0 1 2 3\n",
+            PLY_HEADER % b"binary_big_endian"
+            + pack(">12fB4i", *[0, 0, 0, 2, 0, 0, 2, 2, 1, 0, 2, 1], 4, *range(4)),
+        ],
+        "stl": [
+            b"solid\nfacet\nvertex 0 0 0\nvertex 1 0 0\nvertex 0 1 0\nendloop\nendfacet\nendsolid\n",
+            pack("<80xI12f2x", 1, *range(12)),
+        ],
         "csv_log": samples("flight.csv"),
         "zip": [zipped(zipfile.ZIP_STORED), zipped(zipfile.ZIP_DEFLATED)],
         "usd": [usd_log()],

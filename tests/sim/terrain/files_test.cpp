@@ -307,7 +307,7 @@ TEST(RealTerrain, ItokawaIsClosedAndHasItsKnownSize) {
   MeshOptions options;
   options.file = real_data("terrain/itokawa_16.obj");
   options.unit_m = 1000;
-  const TriangleMesh mesh = read_obj(options.file);
+  const TriangleMesh mesh = read_mesh(options.file);
   EXPECT_EQ(mesh.triangles.size(), 3072);
   const auto asteroid = options.make();
   EXPECT_LT((asteroid->extent_m()->sizes() - Vector2d(558, 300)).norm(), 1);
@@ -315,16 +315,17 @@ TEST(RealTerrain, ItokawaIsClosedAndHasItsKnownSize) {
   EXPECT_GT(top_m, 100);
   EXPECT_EQ(asteroid->ground_at({0, 0, 0})->elevation_m, top_m);
   // Rays through edges and vertices are the likeliest to leak.
-  std::vector<Vector3d> edge_middles;
+  std::vector<Vector3d> seams_m;
   for (const auto& triangle : mesh.triangles) {
     const Vector3d vertex_m = 1000 * mesh.vertices[triangle[0]];
     const Vector3d other_m = 1000 * mesh.vertices[triangle[1]];
-    edge_middles.emplace_back(vertex_m + other_m);
+    seams_m.emplace_back(vertex_m + other_m);
+    seams_m.push_back(vertex_m);
     if (std::abs(vertex_m.z()) < 60) continue;  // The outline seen from above lies within this band.
     ASSERT_GT(asteroid->ground_at({vertex_m.x(), vertex_m.y(), 999}).value().elevation_m,
               vertex_m.z() - 1e-3);
   }
-  for (const float range_m : Fan({0, 0, 0}, edge_middles).cast(*asteroid)) ASSERT_LT(range_m, 330);
+  for (const float range_m : Fan({0, 0, 0}, seams_m).cast(*asteroid)) ASSERT_LT(range_m, 330);
 }
 
 }  // namespace
