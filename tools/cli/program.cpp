@@ -2,14 +2,17 @@
 
 #include <fmt/core.h>
 
+#include <cerrno>
 #include <csignal>
 #include <cstdio>
 #include <exception>
+#include <system_error>
 
 #include "lobula/estimators/core/error.hpp"
 #include "lobula/estimators/vision/opencv/lucas_kanade.hpp"
 #include "lobula/files/text.hpp"
 #include "lobula/tools/cli/commands.hpp"
+#include "lobula/tools/run/out_of_memory.hpp"
 
 namespace lobula::cli {
 namespace {
@@ -87,13 +90,14 @@ int lobula::run_program(int count, const char* const* words) {
   cli::provide_front_ends();
   try {
     const int status = lobula::cli::dispatch({words + 1, words + count});
-    if (std::fflush(stdout) != 0) throw std::runtime_error("standard output cannot be written");
+    if (std::fflush(stdout) != 0)
+      throw std::system_error(errno, std::generic_category(), "standard output cannot be written");
     return status;
   } catch (const lobula::InputError& error) {
     std::fprintf(stderr, "error: %s\n", error.what());
     return 2;
-  } catch (const std::bad_alloc&) {
-    std::fputs("error: out of memory\n", stderr);
+  } catch (const std::bad_alloc& error) {
+    std::fprintf(stderr, "error: %s\n", describe_lack_of_memory(error).c_str());
   } catch (const std::exception& error) {
     std::fprintf(stderr, "error: %s\n", error.what());
   }

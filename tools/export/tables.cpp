@@ -1,7 +1,9 @@
 #include <fmt/format.h>
 
+#include <cerrno>
 #include <cmath>
 #include <fstream>
+#include <system_error>
 
 #include "lobula/files/csv.hpp"
 #include "lobula/tools/export/export.hpp"
@@ -15,13 +17,15 @@ class LineFile {
   explicit LineFile(std::filesystem::path path) : path_(std::move(path)) {
     std::filesystem::create_directories(path_.parent_path());
     file_.open(path_, std::ios::binary);
+    check(file_);
   }
   void add(std::string_view line) { check(file_ << line << '\n'); }
   void finish() { check(file_.flush()); }
 
  private:
   void check(const std::ostream& stream) const {
-    if (!stream) throw std::runtime_error(path_.string() + ": cannot be written");
+    if (!stream)
+      throw std::system_error(errno, std::generic_category(), path_.string() + ": cannot be written");
   }
 
   std::filesystem::path path_;

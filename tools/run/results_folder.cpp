@@ -1,5 +1,6 @@
 #include "lobula/tools/run/results_folder.hpp"
 
+#include <algorithm>
 #include <filesystem>
 
 #include "lobula/estimators/core/error.hpp"
@@ -13,11 +14,16 @@ std::string prepare_results_folder(const std::string& folder, const std::vector<
   fs::create_directories(folder, error);
   if (error) throw InputError(folder + ": cannot be the results folder: " + error.message());
 
+  // An export belongs to the run beside it. It may hold the user's own files, so it is never deleted.
+  std::vector<std::string> names = file_names;
+  const bool replaces_run = std::count(names.begin(), names.end(), "run.h5") > 0;
+  if (replaces_run && fs::exists(fs::path(folder) / "run.h5")) names.emplace_back("export");
+
   fs::path earlier;
-  for (const std::string& name : file_names) {
+  for (const std::string& name : names) {
     const fs::path file = fs::path(folder) / name;
     if (!fs::exists(fs::symlink_status(file))) continue;
-    if (overwrite) {
+    if (overwrite && name != "export") {
       fs::remove(file);
       continue;
     }

@@ -6,6 +6,7 @@
 
 #include "lobula/files/text.hpp"
 #include "lobula/sim/sensors/flow_camera.hpp"
+#include "lobula/tools/run/out_of_memory.hpp"
 
 namespace lobula {
 namespace {
@@ -62,7 +63,12 @@ Rig build_rig(const Scenario& scenario) {
 }
 
 std::shared_ptr<const Terrain> build_terrain(const Scenario& scenario) {
-  return scenario.in_block("terrain", [&] { return scenario.terrain->make(); });
+  try {
+    return scenario.in_block("terrain", [&] { return scenario.terrain->make(); });
+  } catch (const std::bad_alloc&) {
+    throw OutOfMemory(
+        fmt::format("the ground ({}). Make it smaller or coarser", scenario.document.place("terrain")));
+  }
 }
 
 std::shared_ptr<const Trajectory> build_trajectory(const Scenario& scenario, const Terrain& terrain) {
