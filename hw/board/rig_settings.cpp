@@ -74,8 +74,7 @@ Vector2d flow_radps(const Samples& samples, micro::Chip chip, double counts_per_
 
 double flow_quality(const Samples& samples, micro::Chip chip) {
   const Samples::Chip& reading = samples.chips[chip];
-  return reading.state == drivers::Poll::sample ? drivers::flow_quality(reading.squal, reading.light_mode)
-                                                : 0;
+  return reading.state == drivers::Poll::sample ? drivers::flow_quality(reading.squal) : 0;
 }
 
 std::string chip_place(micro::Chip chip) {

@@ -102,8 +102,7 @@ struct FlowChipOptions final : DeviceOptions {
 
 /// What tells one IMU from another, besides its driver.
 struct ImuTraits {
-  const char* name;
-  std::uint8_t id;
+  const char* known_ids;
   double radps_per_count;
   double mps2_per_count;
   int queue_length;
@@ -129,10 +128,8 @@ class ImuChipDevice final : public Device {
       drivers::ImuReading reading{};
       const Poll result = driver_.poll(reading);
       if (result == Poll::wrong_chip) {
-        throw DeviceError(
-            fmt::format("{}: the chip's id is 0x{:02X}, where an {} has 0x{:02X}. Check `type` and "
-                        "`address`; a look-alike chip is not supported",
-                        options_.address(), driver_.found_id(), traits_.name, traits_.id));
+        throw DeviceError(fmt::format("{}: the chip's id is 0x{:02X}, where {}. Check `type` and `address`",
+                                      options_.address(), driver_.found_id(), traits_.known_ids));
       }
       if (drivers::is_fault(result)) throw options_.failure(result == Poll::lost);
       if (result != Poll::sample) return;
@@ -171,10 +168,10 @@ struct Mpu6050Options final : ImuChipOptions {
       throw ParameterError("type", "this chip needs the sensor's rate_hz to be 1000 at most");
   }
   std::unique_ptr<Device> open(std::span<const DeviceFeed> feeds) const override {
-    const ImuTraits traits{"MPU-6050", 0x68, drivers::kMpu6050RadpsPerCount, drivers::kMpu6050Mps2PerCount,
-                           1,          1000};
-    return std::make_unique<ImuChipDevice<drivers::Mpu6050<LinuxI2c, LinuxClock>>>(*this, traits,
-                                                                                   feeds.front());
+    const ImuTraits traits{"an MPU-6050 has 0x68, and the MPU-6500 family 0x70, 0x71, 0x73, 0x74 or 0x98",
+                           drivers::kMpu6050RadpsPerCount, drivers::kMpu6050Mps2PerCount, 1, 1000};
+    return std::make_unique<ImuChipDevice<drivers::Mpu6050<LinuxI2c, LinuxClock, true>>>(*this, traits,
+                                                                                         feeds.front());
   }
 };
 
@@ -195,7 +192,7 @@ struct L3gd20hOptions final : ImuChipOptions {
     rate_of(sensor);
   }
   std::unique_ptr<Device> open(std::span<const DeviceFeed> feeds) const override {
-    const ImuTraits traits{"L3GD20H", 0xD7, drivers::kL3gd20hRadpsPerCount, kNan, 32, 200};
+    const ImuTraits traits{"an L3GD20H has 0xD7", drivers::kL3gd20hRadpsPerCount, kNan, 32, 200};
     return std::make_unique<ImuChipDevice<drivers::L3gd20h<LinuxI2c, LinuxClock>>>(
         *this, traits, feeds.front(), rate_of(feeds.front().sensor));
   }
@@ -207,7 +204,9 @@ std::vector<DeviceType> chip_types() {
   return {
       DeviceType::of<FlowChipOptions<drivers::Paw3903>>("paw3903", "A PAW3903 or PAW3902 flow chip on SPI."),
       DeviceType::of<FlowChipOptions<drivers::Pmw3901>>("pmw3901", "A PMW3901 flow chip on SPI."),
-      DeviceType::of<Mpu6050Options>("mpu6050", "An MPU-6050 gyro and accelerometer on I2C."),
+      DeviceType::of<Mpu6050Options>("mpu6050",
+                                     "An MPU-6050 gyro and accelerometer on I2C, or a board sold as one."),
+      DeviceType::of<Mpu6050Options>("mpu6500", "An MPU-6500, 6515, 9250 or 9255, or an ICM-20689, on I2C."),
       DeviceType::of<L3gd20hOptions>("l3gd20h", "An L3GD20H gyro on I2C.")};
 }
 

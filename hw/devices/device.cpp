@@ -41,8 +41,10 @@ void DeviceOptions::require_no_accelerometer(const Sensor& sensor) const {
 const std::vector<Type<DeviceOptions>>& device_types() {
   static const std::vector<Type<DeviceOptions>> types = [] {
     std::vector<Type<DeviceOptions>> all;
-    for (const auto& family :
-         {chip_types(), rangefinder_types(), mavlink_types(), {arduino_type(), rpicam_type(), v4l2_type()}})
+    for (const auto& family : {chip_types(),
+                               rangefinder_types(),
+                               mavlink_types(),
+                               {msp_type(), arduino_type(), rpicam_type(), v4l2_type()}})
       all.insert(all.end(), family.begin(), family.end());
     return all;
   }();

@@ -51,6 +51,29 @@ class TeraRangerDevice final : public Device {
   std::size_t sensor_;
 };
 
+/// It sends 100 readings a second unless it was set otherwise, which are thinned to the sensor's rate.
+class BenewakeDevice final : public Device {
+ public:
+  BenewakeDevice(const SerialAddress& address, std::uint16_t least_strength, const DeviceFeed& feed)
+      : serial_(address),
+        driver_(serial_, least_strength),
+        metronome_(feed.sensor.rate_hz),
+        sensor_(feed.index) {}
+
+  void read(std::vector<DeviceReading>& readings) override {
+    serial_.wait(kLongestWaitS);
+    drivers::RangeReading reading{};
+    if (driver_.poll(reading) == drivers::Poll::sample && metronome_.wait(0))
+      readings.push_back(range_now(sensor_, reading));
+  }
+
+ private:
+  LinuxSerial serial_;
+  drivers::Benewake<LinuxSerial> driver_;
+  Metronome metronome_;
+  std::size_t sensor_;
+};
+
 class LidarLiteDevice final : public Device {
  public:
   LidarLiteDevice(const I2cDeviceOptions& options, const DeviceFeed& feed)
@@ -107,6 +130,18 @@ struct TeraRangerOptions final : SerialRangefinderOptions {
   }
 };
 
+template <std::uint16_t kLeastStrength>
+struct BenewakeOptions final : SerialRangefinderOptions {
+  BenewakeOptions() : SerialRangefinderOptions(115200) {}
+  std::unique_ptr<Device> open(std::span<const DeviceFeed> feeds) const override {
+    return std::make_unique<BenewakeDevice>(port, kLeastStrength, feeds.front());
+  }
+  std::string advice_on_silence(const Sensor& /*sensor*/) const override {
+    return "Check its 5 V supply, that its TX goes to RX, and that it is set to serial and 9-byte frames in "
+           "cm";
+  }
+};
+
 struct LidarLiteOptions final : I2cDeviceOptions {
   LidarLiteOptions() : I2cDeviceOptions(drivers::kLidarLiteAddress) {}
   void declare_device(Parameters& parameters) override { declare_bus(parameters); }
@@ -119,9 +154,12 @@ struct LidarLiteOptions final : I2cDeviceOptions {
 }  // namespace
 
 std::vector<DeviceType> rangefinder_types() {
-  return {DeviceType::of<HrlvOptions>("hrlv", "A MaxBotix HRLV-MaxSonar on a serial port."),
-          DeviceType::of<TeraRangerOptions>("teraranger_evo", "A TeraRanger Evo on a serial port or USB."),
-          DeviceType::of<LidarLiteOptions>("lidar_lite", "A Garmin LIDAR-Lite v3 on I2C.")};
+  return {
+      DeviceType::of<HrlvOptions>("hrlv", "A MaxBotix HRLV-MaxSonar on a serial port."),
+      DeviceType::of<TeraRangerOptions>("teraranger_evo", "A TeraRanger Evo on a serial port or USB."),
+      DeviceType::of<BenewakeOptions<20>>("tfmini", "A Benewake TFmini on a serial port."),
+      DeviceType::of<BenewakeOptions<100>>("tf_luna", "A Benewake TF-Luna or TFmini Plus on a serial port."),
+      DeviceType::of<LidarLiteOptions>("lidar_lite", "A Garmin LIDAR-Lite v3 on I2C.")};
 }
 
 }  // namespace lobula

@@ -103,8 +103,9 @@ class PiCamera final : public Device {
     if (!(first_row_s <= now_s && first_row_s > now_s - kOldestFrameS))
       throw DeviceError("rpicam-vid's SensorTimestamp is not the time since boot. Update rpicam-apps");
     const double exposure_s = 1e-6 * record_value(record, "ExposureTime=");
+    // On a Pi the stamp marks the start of the read-out, which is the end of the first row's exposure.
     const double middle_s =
-        first_row_s + ((exposure_s >= 0 ? exposure_s : model_.exposure_s) + model_.readout_s) / 2;
+        first_row_s + (model_.readout_s - (exposure_s >= 0 ? exposure_s : model_.exposure_s)) / 2;
     FrameReading frame{std::vector<std::uint8_t>(width_px_ * height_px_)};
     for (std::size_t row = 0; row < height_px_; ++row)
       std::copy_n(&pending_[row * stride_px_], width_px_, &frame.pixels[row * width_px_]);
@@ -125,6 +126,7 @@ struct PiCameraOptions final : CameraDeviceOptions {
   int camera = 0;
   std::string mode;
   std::optional<double> gain;
+  std::optional<double> focus_m;
 
   void declare_device(Parameters& parameters) override {
     parameters.integer("camera", camera, "Its number in `rpicam-hello --list-cameras`.", {0, 15});
@@ -133,6 +135,10 @@ struct PiCameraOptions final : CameraDeviceOptions {
                        "must be like 1640:1232");
     parameters.number("gain", gain, "The analogue gain; automatic by default, as is an exposure_s of 0.",
                       {1, 100});
+    parameters.number(
+        "focus_m", focus_m,
+        "Where a lens with a motor is held in focus; by default, where the camera's tuning says.",
+        {0.03, 1e6});
   }
   std::string address() const override { return fmt::format("Pi camera {}", camera); }
   double start_up_s() const override { return 10; }
@@ -157,6 +163,9 @@ struct PiCameraOptions final : CameraDeviceOptions {
     add("--output", "-");
     add("--metadata", "/dev/stdout");
     add("--metadata-format", "txt");
+    // A Pi 5 would blend each frame with those before, and a lens that hunts changes its focal length.
+    add("--denoise", "off");
+    add("--lens-position", focus_m ? fmt::format("{:.6f}", 1 / *focus_m) : "default");
     if (!mode.empty()) add("--mode", mode);
     if (gain) add("--gain", *gain);
     if (model.exposure_s > 0) add("--shutter", std::lround(1e6 * model.exposure_s));

@@ -12,6 +12,7 @@ using DeviceType = Type<DeviceOptions>;
 std::vector<DeviceType> chip_types();
 std::vector<DeviceType> rangefinder_types();
 std::vector<DeviceType> mavlink_types();
+DeviceType msp_type();
 DeviceType arduino_type();
 DeviceType rpicam_type();
 DeviceType v4l2_type();

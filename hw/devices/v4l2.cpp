@@ -8,6 +8,7 @@
 
 #include <cerrno>
 #include <cmath>
+#include <cstring>
 #include <ctime>
 
 #include "lobula/hw/devices/types.hpp"
@@ -28,6 +29,9 @@ constexpr LumaLayout kLumaLayouts[] = {{V4L2_PIX_FMT_GREY, 0, 1},
                                        {V4L2_PIX_FMT_YUYV, 0, 2},
                                        {V4L2_PIX_FMT_UYVY, 1, 2}};
 
+/// The instant of a frame that a driver stamps.
+enum class StampedAt { automatic, exposure_start, first_row, frame_end };
+
 /// V4L2 stamps frames on CLOCK_MONOTONIC, which stands still while the computer sleeps.
 double age_of_monotonic_s(const timeval& stamp) {
   timespec now{};
@@ -38,8 +42,9 @@ double age_of_monotonic_s(const timeval& stamp) {
 
 class V4l2Camera final : public Device {
  public:
-  V4l2Camera(std::string path, const DeviceFeed& feed)
+  V4l2Camera(std::string path, StampedAt stamped_at, const DeviceFeed& feed)
       : path_(std::move(path)),
+        stamped_at_(stamped_at),
         device_(open_device(path_, DeviceKind::camera)),
         sensor_(feed.index),
         model_(*feed.sensor.as<CameraSensor>()),
@@ -50,6 +55,10 @@ class V4l2Camera final : public Device {
     constexpr std::uint32_t kNeeded = V4L2_CAP_VIDEO_CAPTURE | V4L2_CAP_STREAMING;
     if ((abilities.device_caps & kNeeded) != kNeeded)
       throw DeviceError(path_ + ": gives no pictures. A camera has several such names; try the one before");
+    // This driver flags each stamp as the exposure's start, but by default takes it as the first packet
+    // arrives.
+    const bool is_uvc = std::memcmp(abilities.driver, "uvcvideo", sizeof "uvcvideo") == 0;
+    if (is_uvc && stamped_at_ == StampedAt::automatic) stamped_at_ = StampedAt::first_row;
     choose_format();
     ask_for_rate(feed.sensor.rate_hz);
     start();
@@ -148,18 +157,22 @@ class V4l2Camera final : public Device {
     return frame;
   }
 
-  /// The middle of the exposure. A driver stamps its start or the frame's end; without a stamp, the end is
-  /// now.
+  /// The middle of the exposure. Without a stamp, the frame's end is now.
   double time_of(const v4l2_buffer& buffer) const {
     const bool stamped = (buffer.flags & V4L2_BUF_FLAG_TIMESTAMP_MASK) == V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC;
-    const bool at_start =
-        stamped && (buffer.flags & V4L2_BUF_FLAG_TSTAMP_SRC_MASK) == V4L2_BUF_FLAG_TSTAMP_SRC_SOE;
-    const double half_s = (model_.exposure_s + model_.readout_s) / 2;
-    const double age_s = (stamped ? age_of_monotonic_s(buffer.timestamp) : 0) + (at_start ? -half_s : half_s);
+    const bool flags_start = (buffer.flags & V4L2_BUF_FLAG_TSTAMP_SRC_MASK) == V4L2_BUF_FLAG_TSTAMP_SRC_SOE;
+    StampedAt instant = stamped ? stamped_at_ : StampedAt::frame_end;
+    if (instant == StampedAt::automatic)
+      instant = flags_start ? StampedAt::exposure_start : StampedAt::frame_end;
+    const double past_middle_s = ((instant == StampedAt::exposure_start ? -1 : 1) * model_.exposure_s +
+                                  (instant == StampedAt::frame_end ? 1 : -1) * model_.readout_s) /
+                                 2;
+    const double age_s = (stamped ? age_of_monotonic_s(buffer.timestamp) : 0) + past_middle_s;
     return host_time_s() - std::max(age_s, 0.0);
   }
 
   std::string path_;
+  StampedAt stamped_at_;
   Descriptor device_;
   std::size_t sensor_;
   CameraSensor model_;
@@ -172,15 +185,19 @@ class V4l2Camera final : public Device {
 
 struct V4l2Options final : CameraDeviceOptions {
   std::string path = "/dev/video0";
+  StampedAt stamped_at = StampedAt::automatic;
 
   void declare_device(Parameters& parameters) override {
     declare_device_path(parameters, "path", path,
                         "The camera. A name in /dev/v4l/by-id stays the same when it is plugged in again.");
+    parameters.choice(
+        "stamp", stamped_at, {"auto", "exposure_start", "first_row", "frame_end"},
+        "What the driver's stamp marks. auto is first_row for a USB camera, and else as flagged.");
   }
   std::string address() const override { return path; }
   double start_up_s() const override { return 5; }
   std::unique_ptr<Device> open(std::span<const DeviceFeed> feeds) const override {
-    return std::make_unique<V4l2Camera>(path, feeds.front());
+    return std::make_unique<V4l2Camera>(path, stamped_at, feeds.front());
   }
 };
 

@@ -7,21 +7,11 @@
 namespace lobula {
 namespace drivers {
 
-/// The SQUAL under which a light mode's motion is not to be believed.
-inline uint8_t least_squal(LightMode mode) {
-  return mode == LightMode::bright ? 0x19 : mode == LightMode::low ? 0x46 : 0x55;
-}
-
 const uint8_t kNominalSqual = 150;
 
-/// One scale for all light modes: 0 up to the mode's least SQUAL, and rising evenly to 1 at the nominal one.
-inline float flow_quality(uint8_t squal, LightMode mode) {
-  if (squal >= kNominalSqual) return 1;
-  if (squal <= least_squal(mode)) return 0;
-  const float per_count = mode == LightMode::bright ? 1.0F / (kNominalSqual - 0x19)
-                          : mode == LightMode::low  ? 1.0F / (kNominalSqual - 0x46)
-                                                    : 1.0F / (kNominalSqual - 0x55);
-  return per_count * static_cast<float>(static_cast<uint8_t>(squal - least_squal(mode)));
+/// Rises evenly with the count of features that the chip sees, to 1 at the nominal one.
+inline float flow_quality(uint8_t squal) {
+  return squal >= kNominalSqual ? 1 : (1.0F / kNominalSqual) * static_cast<float>(squal);
 }
 
 struct FlowReading {
@@ -35,7 +25,7 @@ struct FlowReading {
   LightMode mode;
 
   /// At 0 the counts mean nothing.
-  float quality() const { return flow_quality(squal, mode); }
+  float quality() const { return flow_quality(squal); }
 };
 
 const uint8_t kLongestFlowIntervalMs = 250;
@@ -59,8 +49,12 @@ struct Paw3903Traits {
 
   static Step step(uint8_t index, LightMode mode) { return paw3903_step(index, mode); }
   static bool sane(const Burst& burst) { return burst.shutter() > 0 && burst.raw_sum() <= 0x98; }
-  static bool usable(const Burst& burst, LightMode mode) {
-    return burst.raw_sum() > 0 && (mode != LightMode::super_low || burst.shutter() >= 0x01F4);
+  /// Few features mean false motion only if the shutter is at its limit too: the chip then tracks its noise.
+  static bool usable(const Burst& burst, LightMode mode, uint32_t /*interval_us*/) {
+    if (burst.raw_sum() == 0) return false;
+    const uint16_t shutter = burst.shutter();
+    if (mode == LightMode::super_low) return shutter >= 0x01F4 && (shutter < 0x0BC0 || burst.squal() >= 0x55);
+    return shutter < 0x1FF0 || burst.squal() >= (mode == LightMode::bright ? 0x19 : 0x46);
   }
   static LightMode wanted_mode(const Burst& burst, LightMode mode) {
     const uint16_t shutter = burst.shutter();
@@ -78,9 +72,12 @@ struct Pmw3901Traits {
 
   static Step step(uint8_t index, LightMode /*mode*/) { return pmw3901_step(index); }
   static bool sane(const Burst& burst) { return burst.shutter() > 0; }
-  static bool usable(const Burst& burst, LightMode /*mode*/) {
-    return burst.delta_x() >= -240 && burst.delta_x() <= 240 && burst.delta_y() >= -240 &&
-           burst.delta_y() <= 240;
+  static bool usable(const Burst& burst, LightMode /*mode*/, uint32_t interval_us) {
+    if (burst.squal() < 0x19 && burst.shutter() >= 0x1F00) return false;
+    // PX4 reads every 10 ms, and takes more than 240 counts for a fault of the bus.
+    const int32_t most = interval_us > 10000 ? static_cast<int32_t>(interval_us * 24 / 1000) : 240;
+    return burst.delta_x() >= -most && burst.delta_x() <= most && burst.delta_y() >= -most &&
+           burst.delta_y() <= most;
   }
   static LightMode wanted_mode(const Burst& /*burst*/, LightMode mode) { return mode; }
 };
@@ -169,7 +166,7 @@ class Driver {
     const bool sane = Traits::sane(burst);
     if (!sane && ++failures_ > most_failures) return fail(Poll::lost);
     if (sane && failures_ > 0) --failures_;
-    const uint8_t squal = sane && Traits::usable(burst, mode_) ? burst.squal() : 0;
+    const uint8_t squal = sane && Traits::usable(burst, mode_, interval_us) ? burst.squal() : 0;
     reading = {now_us, interval_us, burst.delta_x(), burst.delta_y(), squal, mode_};
     follow_light(sane ? Traits::wanted_mode(burst, mode_) : mode_);
     return Poll::sample;

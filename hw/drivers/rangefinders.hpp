@@ -111,6 +111,44 @@ class TeraRangerEvo {
   uint8_t follows_frame_ = 0;  ///< Bit n: a frame ended n bytes ago.
 };
 
+/// A Benewake lidar at 115200 baud, in its default form: two bytes 0x59, centimetres and the echo's strength
+/// with their low bytes first, two bytes that differ by model, and the sum of all those.
+template <class Serial>
+class Benewake {
+ public:
+  /// Under `least_strength`, the maker does not trust a distance: 20 for a TFmini, and 100 for later models.
+  Benewake(Serial& serial, uint16_t least_strength) : serial_(serial), least_strength_(least_strength) {}
+
+  Poll poll(RangeReading& reading) {
+    return drain(serial_, [&](uint8_t byte) { return take(byte, reading); });
+  }
+
+ private:
+  enum : uint8_t { header = 0x59, summed_bytes = 8 };
+  /// A TFmini gives 1200 for all that is further, and faults are 0 or just under 65536.
+  enum : uint16_t { farthest_cm = 1200, dazzled = 0xFFFF };
+
+  bool take(uint8_t byte, RangeReading& reading) {
+    uint8_t sum = 0;
+    for (const uint8_t earlier : window_) sum = static_cast<uint8_t>(sum + earlier);
+    const bool complete = window_[0] == header && window_[1] == header && sum == byte;
+    if (complete) {
+      const uint16_t range_cm = static_cast<uint16_t>(join_bytes(window_[3], window_[2]));
+      const uint16_t strength = static_cast<uint16_t>(join_bytes(window_[5], window_[4]));
+      const bool sound =
+          range_cm > 0 && range_cm < farthest_cm && strength >= least_strength_ && strength != dazzled;
+      reading = {sound, static_cast<uint16_t>(sound ? 10 * range_cm : 0)};
+    }
+    for (uint8_t index = 1; index < summed_bytes; ++index) window_[index - 1] = complete ? 0 : window_[index];
+    window_[summed_bytes - 1] = complete ? 0 : byte;
+    return complete;
+  }
+
+  Serial& serial_;
+  uint16_t least_strength_;
+  uint8_t window_[summed_bytes] = {};
+};
+
 const uint8_t kLidarLiteAddress = 0x62;
 
 /// A Garmin LIDAR-Lite v3, which has no id. Each access ends with a STOP, as in Garmin's own library.

@@ -83,13 +83,13 @@ class ImuChip : public I2cTarget {
 };
 
 /// Asleep at power-up, and deaf for 100 ms after a reset. Its FIFO is not modelled.
-class Mpu6050Chip final : public ImuChip {
+class Mpu6050Chip : public ImuChip {
  public:
-  Mpu6050Chip() { power_on(); }
+  Mpu6050Chip() { registers_[0x6B] = 0x40; }
 
   std::uint8_t who_am_i = 0x68;
 
- private:
+ protected:
   void power_on() override {
     registers_ = {};
     registers_[0x6B] = 0x40;
@@ -101,11 +101,12 @@ class Mpu6050Chip final : public ImuChip {
     return (filter == 0 || filter == 7 ? 8000.0 : 1000.0) / (1 + registers_[0x19]);
   }
 
+  void store(std::size_t address, double counts) {
+    registers_[address] = static_cast<std::uint8_t>(saturated(counts) >> 8);
+    registers_[address + 1] = static_cast<std::uint8_t>(saturated(counts));
+  }
+
   void take_sample(const ImuMotion& motion) override {
-    const auto store = [&](std::size_t address, double counts) {
-      registers_[address] = static_cast<std::uint8_t>(saturated(counts) >> 8);
-      registers_[address + 1] = static_cast<std::uint8_t>(saturated(counts));
-    };
     const double counts_per_g = 16384 >> ((registers_[0x1C] >> 3) & 3);
     const double range_degps = 250 << ((registers_[0x1B] >> 3) & 3);
     for (std::size_t axis = 0; axis < 3; ++axis) {
@@ -135,6 +136,34 @@ class Mpu6050Chip final : public ImuChip {
     const std::uint8_t value = address == 0x75 ? who_am_i : registers_[address];
     if (address == 0x3A) registers_[address] = 0;
     return value;
+  }
+};
+
+/// The MPU-6050's successor. It is awake at power-up, its accelerometer has a filter of its own, and its
+/// thermometer another scale. It flags new data even with that interrupt off, which is the harder case.
+class Mpu6500Chip final : public Mpu6050Chip {
+ public:
+  Mpu6500Chip() {
+    who_am_i = 0x70;
+    power_on();
+  }
+
+  double accel_bandwidth_hz() const {
+    constexpr std::array<double, 8> kBandwidthsHz{460, 184, 92, 41, 20, 10, 5, 460};
+    return (registers_[0x1D] & 8) != 0 ? 1130 : kBandwidthsHz[registers_[0x1D] & 7];
+  }
+
+ private:
+  void power_on() override {
+    registers_ = {};
+    registers_[0x6B] = 0x01;
+  }
+
+  void take_sample(const ImuMotion& motion) override {
+    Mpu6050Chip::take_sample(motion);
+    const bool is_icm20689 = who_am_i == 0x98;
+    store(0x41, is_icm20689 ? (motion.temperature_c - 25) * 326.8 : (motion.temperature_c - 21) * 333.87);
+    registers_[0x3A] |= 1;
   }
 };
 

@@ -199,14 +199,14 @@ class PixartChip : public SpiTarget {
       if (counts != 0) burst_[0] = 0x80;
     }
     constexpr std::array<double, 3> kRatedLux{60, 30, 9};
-    constexpr std::array<double, 3> kLeastSqual{0x19, 0x46, 0x55};
     const double light = std::max(scene_.light_lux, 1e-6) / kRatedLux[*mode_];
     const double exposure = std::min(light, 1.0);
     const double quality = std::clamp(scene_.quality, 0.0, 1.0);
     const int shutter = std::max(1, static_cast<int>((*mode_ == 2 ? 0x0BCE : 0x1FFE) / std::max(light, 1.0)));
-    const double squal = quality > 0 ? kLeastSqual[*mode_] + quality * (150 - kLeastSqual[*mode_]) : 8;
+    // With the shutter at its limit, the picture's noise passes for a few features.
+    const double squal = std::max(150 * quality * std::sqrt(exposure), light <= 1 ? 8.0 : 0.0);
     burst_[0] |= 0x30;
-    burst_[6] = static_cast<std::uint8_t>(std::lround(squal * std::sqrt(exposure)));
+    burst_[6] = static_cast<std::uint8_t>(std::lround(squal));
     burst_[7] = static_cast<std::uint8_t>(0x70 * exposure);
     burst_[8] = static_cast<std::uint8_t>(0xC0 * exposure);
     burst_[9] = static_cast<std::uint8_t>(0x20 * exposure);

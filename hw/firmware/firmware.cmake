@@ -27,6 +27,7 @@ paragraph=For an ATmega328P at 16 MHz.
 category=Sensors
 url=
 architectures=avr
+includes=LobulaOdometer.h
 ]])
 foreach(source IN LISTS portable)
   lobula_stage(${source} src/lobula/${source})
@@ -35,7 +36,15 @@ lobula_stage(LICENSE LICENSE)
 foreach(sketch Odometer Px4Flow)
   # The IDE finds a library by the headers at the top of src/.
   string(TOLOWER ${sketch} name)
-  file(CONFIGURE OUTPUT ${library}/src/Lobula${sketch}.h CONTENT "#include \"lobula/hw/firmware/${name}.hpp\"\n")
+  file(CONFIGURE OUTPUT ${library}/src/Lobula${sketch}.h @ONLY CONTENT [[
+#pragma once
+#ifdef LOBULA_SKETCH
+#error "Include LobulaOdometer.h or LobulaPx4Flow.h, not both: each takes the I2C interrupt."
+#else
+#define LOBULA_SKETCH
+#include "lobula/hw/firmware/@name@.hpp"
+#endif
+]])
   lobula_stage(hw/firmware/examples/${sketch}/${sketch}.ino examples/${sketch}/${sketch}.ino)
 endforeach()
 add_custom_target(arduino_tree DEPENDS ${staged})

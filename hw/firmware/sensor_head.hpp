@@ -100,7 +100,7 @@ class InputMaker {
     reading.right_radps = static_cast<float>(chip.right_counts) * scale.right_rad_per_count * per_second;
     reading.down_radps = static_cast<float>(chip.down_counts) * scale.down_rad_per_count * per_second;
     if (fabs(reading.right_radps) >= kFastestRadps || fabs(reading.down_radps) >= kFastestRadps) return;
-    reading.quality = scale.quality_scale * drivers::flow_quality(chip.squal, chip.light_mode);
+    reading.quality = scale.quality_scale * drivers::flow_quality(chip.squal);
   }
 
   board::Calibration calibration_;

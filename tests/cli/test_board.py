@@ -216,3 +216,11 @@ def test_the_arduino_ides_builder_compiles_the_zip(lobula, tmp_path, sketch):
         with emulated_nano(tmp_path / "nano", "--firmware", tmp_path / "build" / "Odometer.ino.hex"):
             shown = lobula("board", SCENARIO, "--target", f"serial:{tmp_path}/nano", "--seconds", 2).stdout
         assert re.search(r"right +100 +0.00 +0.00 +1.00 +bright", shown)
+
+
+def test_the_ide_includes_one_header_and_two_are_refused_in_words():
+    library = EMULATOR.parent / "firmware" / "Lobula"
+    assert "\nincludes=LobulaOdometer.h\n" in (library / "library.properties").read_text()
+    both = "#include <LobulaOdometer.h>\n#include <LobulaPx4Flow.h>\n"
+    command = ["avr-gcc", "-mmcu=atmega328p", "-I", library / "src", "-E", "-x", "c++", "-"]
+    assert "not both" in subprocess.run(command, input=both, capture_output=True, text=True).stderr

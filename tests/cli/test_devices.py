@@ -5,6 +5,7 @@ import resource
 import time
 from contextlib import closing
 from functools import reduce
+from struct import pack
 
 import numpy as np
 import pytest
@@ -165,6 +166,8 @@ def test_gyro_calibration_takes_out_the_bias_and_notices_motion(bench, lobula):
 RANGEFINDERS = {
     "hrlv": lambda number: b"R1500\r" if number % 3 else b"R5000\r",
     "teraranger_evo": lambda number: bytes.fromhex("5405DCD4" * 2 if number % 3 else "54FFFFAB" * 2),
+    "tfmini": lambda number: bytes.fromhex("595996003200070081" if number % 3 else "5959FFFF0A000700C1"),
+    "tf_luna": lambda number: bytes.fromhex("59599600E80300093C" if number % 3 else "595996003200000983"),
 }
 
 
@@ -179,6 +182,53 @@ def test_a_serial_rangefinder_goes_through_garbage_and_a_replug(bench, kind):
     ranges = results.read("sensors/down/range_m")
     assert set(ranges[np.isfinite(ranges)]) == {1.5} and np.isnan(ranges).sum() > 3
     assert "unplugged" in results.stderr
+
+
+def msp_frame(message, payload):
+    """Version 2, as INAV defines it; the CRC is that of DVB-S2, by long division."""
+    body = pack("<BHH", 0, message, len(payload)) + payload
+    rest = int.from_bytes(body + b"\0", "big")
+    while rest > 0xFF:
+        rest ^= 0x1D5 << (rest.bit_length() - 9)
+    return b"$X<" + body + bytes([rest])
+
+
+def test_an_msp_module_gives_flow_and_range_through_damage_and_a_replug(bench):
+    assert msp_frame(100, b"").hex() == "24583c00640000008f"  # The example of the protocol's description.
+
+    def frames(number):
+        flow = msp_frame(0x1F02, pack("<Bii", 204, -6, 3))
+        distance = msp_frame(0x1F01, pack("<Bi", 255, 1500 if number % 7 < 4 else -1))
+        return distance + (flow if number % 25 else flow[:10] + b"\x55" + flow[11:])
+
+    serial = bench.serial("port", 50, frames)
+    device = {"type": "msp", "port": serial.path}
+    sensors = {
+        "flow": {"type": "point_flow", "rate_hz": 10, "counts_per_rad": 600, "device": device},
+        "lidar": {"type": "range", "rate_hz": 25, "device": device},
+    }
+    flight = bench.start({"sensors": sensors})
+    interrupt(flight, "flow", serial.unplug, serial.plug)
+    time.sleep(1)
+    results = flight.stop()
+
+    outage_of(results, "flow")
+    flow, interval, _ = valid_flow(results, "flow")
+    assert np.median(interval) == pytest.approx(0.1, abs=0.021)
+    assert np.median(flow, axis=0) == pytest.approx([0.5, -0.25], rel=0.05)
+    quality = results.read("sensors/flow/quality")[:, 0]
+    assert set(quality) == {0, np.float32(0.8)} and (quality == 0).sum() >= 4
+    ranges = results.read("sensors/lidar/range_m")
+    assert set(ranges[np.isfinite(ranges)]) == {1.5} and np.isnan(ranges).sum() > 3
+
+
+@pytest.mark.parametrize(("kind", "chip_id"), [("mpu6050", 0x98), ("mpu6500", 0x70)])
+def test_a_board_with_a_newer_chip_is_read(bench, lobula, kind, chip_id):
+    i2c = bench.node("i2c-1", mpu6500={"address": 0x68, "id": chip_id, "gyro_z": 0.3})
+    imu = {"type": "imu", "device": {"type": kind, "bus": i2c.path}}
+    results = lobula.run({"duration_s": 0.3, "sensors": {"imu": imu}}, "--source", "device")
+    assert results.read("sensors/imu/gyro_radps")[-1] == pytest.approx([0, 0, 0.3], abs=0.001)
+    assert "violation" not in results.stderr
 
 
 def test_a_px4flow_goes_through_garbage_its_timers_wrap_and_a_replug(bench):
@@ -319,15 +369,35 @@ def test_a_v4l2_camera_gives_whole_frames_with_the_drivers_stamps(bench):
     assert np.median(np.abs(frames - frames.round())) < 0.001
 
 
+def test_a_v4l2_stamp_is_moved_to_the_middle_of_the_exposure(bench, lobula):
+    """All drivers stamp the same instants. The exposure takes 6 ms and the read-out 10 ms."""
+    cameras = {
+        "at_end": ({}, {}, -8),
+        "at_start": ({"flags_start": 1}, {}, 8),
+        "usb": ({"flags_start": 1, "usb": 1}, {}, 2),
+        "usb_with_own_clock": ({"flags_start": 1, "usb": 1}, {"stamp": "exposure_start"}, 8),
+    }
+    sensors = {}
+    for name, (driver, keys, _) in cameras.items():
+        node = bench.node(name, webcam={"width": 16, "height": 16, "late_s": 0.01} | driver)
+        sensors[name] = {"type": "camera", "resolution": [16, 16], "exposure_s": 0.006, "readout_s": 0.01}
+        sensors[name] |= {"rate_hz": 32, "device": {"type": "v4l2", "path": node.path} | keys}
+    results = lobula.run({"duration_s": 1, "sensors": sensors}, "--source", "device")
+    stamp_s = results.read("sensors/at_end/time_s")[-1] + 0.008
+    for name, (_, _, shift_ms) in cameras.items():
+        shifts_s = (results.read(f"sensors/{name}/time_s") - stamp_s + 1 / 64) % (1 / 32) - 1 / 64
+        assert 1000 * np.median(shifts_s) == pytest.approx(shift_ms, abs=0.5), name
+
+
 def test_every_fault_of_a_new_rig_is_told_with_its_remedy(bench, lobula):
     bench.setenv("PATH", str(lobula.folder))
-    i2c = bench.node("i2c-1", mpu6050={"address": 0x68, "id": 0x70})
+    i2c = bench.node("i2c-1", mpu6050={"address": 0x68, "id": 0xEA})
     chip = {"type": "point_flow", "preset": "paw3903"}
     faults = {
         "0xA2, where a PAW3903": (chip, "paw3903", {"bus": bench.node("a", paw3903={"id": 0xA2}).path}),
         "SCLK, MOSI, MISO": (chip, "paw3903", {"bus": bench.node("b", paw3903={"plugged": 0}).path}),
         "Turn SPI on": (chip, "pmw3901", {"bus": str(lobula.folder / "missing")}),
-        "0x70, where an MPU-6050": ({"type": "imu"}, "mpu6050", {"bus": i2c.path}),
+        "0xEA, where an MPU-6050": ({"type": "imu"}, "mpu6050", {"bus": i2c.path}),
         "0x69: no chip answers": ({"type": "imu"}, "mpu6050", {"bus": i2c.path, "address": "0x69"}),
         "is not a serial port": ({"type": "range"}, "hrlv", {"port": i2c.path}),
         "RS232 polarity": (

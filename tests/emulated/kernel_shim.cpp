@@ -153,6 +153,7 @@ I2cTarget& i2c_target(Node& node, const Description& what) {
                    {{0, 0, 9.81}, {what.get("gyro_x") + sway_radps, what.get("gyro_y"), what.get("gyro_z")}});
     return imu;
   };
+  if (what.kind == "mpu6500") return prepare(node.chip<Mpu6500Chip>(what));
   return what.kind == "mpu6050" ? prepare(node.chip<Mpu6050Chip>(what))
                                 : prepare(node.chip<L3gd20hChip>(what));
 }
@@ -185,11 +186,11 @@ std::size_t buffer_offset(const Node& node, std::uint32_t index) {
 }
 
 /// Frames are 1/32 s apart. The brightness is x + 2 y; every fifth frame is torn, and is marked so.
-int give_frame(Node& node, int descriptor, v4l2_buffer& buffer) {
+int give_frame(Node& node, const Description& what, int descriptor, v4l2_buffer& buffer) {
   if (!node.streaming) return refuse(EINVAL);
   if (node.queued.empty()) return refuse(EAGAIN);
   const double due_s = std::ceil(now_s() * 32) / 32;
-  usleep(static_cast<useconds_t>(1e6 * std::max(due_s - now_s(), 0.0)) + 100);
+  usleep(static_cast<useconds_t>(1e6 * std::max(due_s + what.get("late_s") - now_s(), 0.0)) + 100);
   const bool torn = ++node.frames % 5 == 0;
   std::vector<std::uint8_t> bytes(node.picture.sizeimage, 0x80);
   for (std::size_t y = 0; y < node.picture.height && !torn; ++y) {
@@ -200,6 +201,7 @@ int give_frame(Node& node, int descriptor, v4l2_buffer& buffer) {
   node.queued.erase(node.queued.begin());
   buffer.bytesused = node.picture.sizeimage;
   buffer.flags = V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC | (torn ? V4L2_BUF_FLAG_ERROR : 0);
+  if (what.get("flags_start") != 0) buffer.flags |= V4L2_BUF_FLAG_TSTAMP_SRC_SOE;
   buffer.timestamp = {static_cast<time_t>(due_s), std::lround(1e6 * std::fmod(due_s, 1))};
   return pwrite(descriptor, bytes.data(), bytes.size(), buffer_offset(node, buffer.index)) > 0 ? 0 : -1;
 }
@@ -210,6 +212,7 @@ int camera_call(Node& node, const Description& what, int descriptor, unsigned lo
   auto* const buffer = static_cast<v4l2_buffer*>(argument);
   switch (request) {
     case VIDIOC_QUERYCAP:
+      if (what.get("usb") != 0) std::copy_n("uvcvideo", 9, static_cast<v4l2_capability*>(argument)->driver);
       static_cast<v4l2_capability*>(argument)->device_caps = V4L2_CAP_VIDEO_CAPTURE | V4L2_CAP_STREAMING;
       return 0;
     case VIDIOC_S_FMT:
@@ -236,7 +239,7 @@ int camera_call(Node& node, const Description& what, int descriptor, unsigned lo
       node.streaming = true;
       return 0;
     case VIDIOC_DQBUF:
-      return give_frame(node, descriptor, *buffer);
+      return give_frame(node, what, descriptor, *buffer);
     default:
       return refuse(ENOTTY);
   }

@@ -20,6 +20,8 @@ parser.add_argument("--metadata-format", choices=["txt"], required=True)
 parser.add_argument("--metadata", required=True)
 parser.add_argument("--framerate", type=float)
 parser.add_argument("--mode")
+parser.add_argument("--denoise", choices=["off"], required=True)
+parser.add_argument("--lens-position", required=True)
 options = parser.parse_args()
 
 UNPLUGGED = Path(os.environ["FAKE_CAMERA_UNPLUGGED"])
@@ -45,10 +47,12 @@ with open(options.metadata, "w") as metadata:
         for part in (frame[:1000], frame[1000:]):
             sys.stdout.buffer.write(part)
             sys.stdout.buffer.flush()
-        stamp_ns = round(1e9 * number / options.framerate)
+        # The middles of the exposures are evenly spaced, and the stamp is at an exposure's end.
+        exposure_us = 200 + 300 * (number % 3)
+        stamp_ns = round(1e9 * number / options.framerate) + 500 * exposure_us
         for line in (
             "ColourGains=[ 1.5, 1.7 ]",
-            "ExposureTime=2000",
+            f"ExposureTime={exposure_us}",
             f"SensorTimestamp={stamp_ns}",
             "Lux=400.0",
             "",

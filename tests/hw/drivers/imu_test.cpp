@@ -44,6 +44,7 @@ struct ImuBench {
   }
 };
 using MpuBench = ImuBench<emulation::Mpu6050Chip, Mpu6050<I2cWire, VirtualClock>>;
+using Mpu6500Bench = ImuBench<emulation::Mpu6500Chip, Mpu6050<I2cWire, VirtualClock, true>>;
 using L3gBench = ImuBench<emulation::L3gd20hChip, L3gd20h<I2cWire, VirtualClock>>;
 
 template <class Bench>
@@ -63,7 +64,7 @@ class Imu : public testing::Test, public Bench {
   }
   void SetUp() override { this->turn({0.3, -2, 7}); }
 };
-using ImuBenches = testing::Types<MpuBench, L3gBench>;
+using ImuBenches = testing::Types<MpuBench, Mpu6500Bench, L3gBench>;
 TYPED_TEST_SUITE(Imu, ImuBenches, );
 
 TYPED_TEST(Imu, MeasuresEachAxisAcrossTheClocksWrapAround) {
@@ -103,10 +104,10 @@ TYPED_TEST(Imu, DoesNotRepeatTheSampleOfAStalledChip) {
 }
 
 TYPED_TEST(Imu, NamesAnotherChipsId) {
-  this->chip.who_am_i = 0x70;
+  this->chip.who_am_i = 0xEA;
   EXPECT_THAT(this->poll_for(1), IsEmpty());
   EXPECT_GT(this->results[Poll::wrong_chip], 0);
-  EXPECT_EQ(this->driver.found_id(), 0x70);
+  EXPECT_EQ(this->driver.found_id(), 0xEA);
 }
 
 TEST(Mpu6050, MeasuresSpecificForceAndTemperature) {
@@ -117,6 +118,25 @@ TEST(Mpu6050, MeasuresSpecificForceAndTemperature) {
   EXPECT_NEAR(reading.accel_counts[1] * kMpu6050Mps2PerCount, 40, 0.002);
   EXPECT_NEAR(reading.accel_counts[2] * kMpu6050Mps2PerCount, 9.81, 0.002);
   EXPECT_NEAR(bench.driver.temperature_c(), 31, 0.01);
+}
+
+TEST(Mpu6500, EveryMemberHasItsAccelerometerFilteredAndItsOwnTemperature) {
+  for (const std::uint8_t id : {0x70, 0x71, 0x73, 0x74, 0x98}) {
+    Mpu6500Bench bench;
+    bench.chip.who_am_i = id;
+    bench.chip.set_motion(0, {{-1, 40, 9.81}, {}, 31});
+    const auto readings = bench.poll_for(1);
+    ASSERT_THAT(readings, testing::Not(IsEmpty())) << +id;
+    EXPECT_NEAR(readings.back().accel_counts[1] * kMpu6050Mps2PerCount, 40, 0.002);
+    EXPECT_NEAR(bench.driver.temperature_c(), 31, 0.01);
+    EXPECT_EQ(bench.chip.accel_bandwidth_hz(), 41);
+  }
+}
+
+TEST(Mpu6500, IsRefusedByTheFirmwaresDriver) {
+  ImuBench<emulation::Mpu6500Chip, Mpu6050<I2cWire, VirtualClock>> bench;
+  EXPECT_THAT(bench.poll_for(1), IsEmpty());
+  EXPECT_GT(bench.results[Poll::wrong_chip], 0);
 }
 
 TEST(L3gd20h, LosesNoSampleAndMeasuresTheChipsOwnRate) {

@@ -95,6 +95,36 @@ TYPED_TEST(FlowChip, GivesNoQualityOverAPlainFloorAndDoesNotRestartForIt) {
   EXPECT_EQ(this->chip.resets(), 1);
 }
 
+TYPED_TEST(FlowChip, BelievesFewFeaturesUnlessTheShutterIsAtItsLimit) {
+  this->show({1, 0, 0.1, 500});
+  const auto readings = this->poll_for(2);
+  EXPECT_NEAR(this->mean_radps(readings)[0], 1, 0.01);
+  ASSERT_THAT(readings, testing::Not(IsEmpty()));
+  EXPECT_EQ(readings.back().squal, 15);
+  this->show({1, 0, 0.1, 60});
+  EXPECT_THAT(this->poll_for(1), IsEmpty());
+  this->show({1, 0, 0.2, 60});
+  EXPECT_GT(this->poll_for(1).size(), 80U);
+}
+
+TYPED_TEST(FlowChip, KeepsFastMotionAtASlowRate) {
+  this->show({7, -7});
+  this->poll_for(1);
+  this->clock.time_s += 0.19;
+  const auto readings = this->poll_for(0.005);
+  ASSERT_EQ(readings.size(), 1U);
+  EXPECT_NEAR(this->mean_radps(readings)[1], -7, 0.4);
+}
+
+TEST(Pmw3901, DropsMoreCountsThanTheChipCanSee) {
+  FlowBench<pixart::Pmw3901Traits> bench;
+  bench.chip.counts_per_rad = 10'000;
+  bench.chip.whole_frames = false;
+  bench.show({0, -7});
+  EXPECT_THAT(bench.poll_for(1), IsEmpty());
+  EXPECT_GT(bench.results[Poll::sample], 50);
+}
+
 TYPED_TEST(FlowChip, GivesNothingWhileUnpluggedAndComesBack) {
   this->show({1, 0});
   this->poll_for(1);
@@ -170,17 +200,12 @@ TEST(FlowQuality, MeansTheSameInEveryLightMode) {
     bench.show({0, 0, 0.5, light_lux});
     EXPECT_NEAR(bench.poll_for(0.1).back().quality(), 0.5, 0.01) << light_lux;
   }
-  EXPECT_NEAR(flow_quality(86, LightMode::bright), 61.0 / 125, 1e-6);
-  EXPECT_NEAR(flow_quality(86, LightMode::super_low), 1.0 / 65, 1e-6);
 }
 
 TEST(FlowQuality, RisesFromZeroToOneAndNeverWraps) {
-  for (const LightMode mode : {LightMode::bright, LightMode::low, LightMode::super_low}) {
-    EXPECT_EQ(flow_quality(0, mode), 0);
-    EXPECT_EQ(flow_quality(255, mode), 1);
-    for (int squal = 1; squal < 256; ++squal)
-      EXPECT_GE(flow_quality(squal, mode), flow_quality(squal - 1, mode));
-  }
+  EXPECT_EQ(flow_quality(0), 0);
+  EXPECT_EQ(flow_quality(255), 1);
+  for (int squal = 1; squal < 256; ++squal) EXPECT_GE(flow_quality(squal), flow_quality(squal - 1));
 }
 
 TEST(PixartModel, RefusesABusThatIsSetUpWrong) {

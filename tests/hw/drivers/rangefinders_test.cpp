@@ -5,6 +5,7 @@
 #include <random>
 #include <string>
 
+#include "lobula/hw/drivers/msp.hpp"
 #include "lobula/hw/emulation/lidar_lite_chip.hpp"
 #include "lobula/hw/emulation/wires.hpp"
 
@@ -129,6 +130,34 @@ TEST(LidarLite, MeasuresAndTellsEachFailure) {
   EXPECT_EQ(measure(2), Poll::sample);
   EXPECT_EQ(reading.range_mm, 2000);
   EXPECT_THAT(chip.violations(), testing::IsEmpty());
+}
+
+/// As Benewake's manuals lay it out. `mode` is 2 at short range on a TFmini, which still gives centimetres.
+std::string benewake_frame(int range_cm, int strength, int mode = 7) {
+  std::string frame = "YY";
+  for (const int value : {range_cm, strength, mode})
+    frame += {static_cast<char>(value), static_cast<char>(value >> 8)};
+  int sum = 0;
+  for (const char byte : frame) sum += byte;
+  return frame + static_cast<char>(sum);
+}
+
+TEST(Benewake, GivesOnlyTheDistancesThatItsMakerTrusts) {
+  const std::string damaged = benewake_frame(150, 900).replace(2, 1, "x");
+  const std::string bytes = "Y" + benewake_frame(0x159, 0x5959) + benewake_frame(45, 500, 2) + damaged +
+                            benewake_frame(700, 50) + benewake_frame(0xFFFF, 10) + benewake_frame(1200, 200) +
+                            benewake_frame(0, 200) + benewake_frame(30, 0xFFFF);
+  SerialLine line;
+  Benewake<SerialLine> tfmini(line, 20);
+  EXPECT_THAT(ranges_in(bytes, line, tfmini), testing::ElementsAre(3450, 450, 7000, -1, -1, -1, -1));
+  Benewake<SerialLine> luna(line, 100);
+  EXPECT_THAT(ranges_in(bytes, line, luna), testing::ElementsAre(3450, 450, -1, -1, -1, -1, -1));
+  EXPECT_THAT(ranges_in(line_noise(200'000), line, luna), testing::IsEmpty());
+}
+
+TEST(Msp, FindsNoMessageInNoise) {
+  MspParser parser;
+  for (const char byte : line_noise(200'000)) ASSERT_EQ(parser.take(byte), MspParser::Found::nothing);
 }
 
 }  // namespace
