@@ -42,7 +42,7 @@ class Ventral(lobula.Estimator):
 
         # A bearing q turns at -w x q - v / range, for a velocity v across it.
         chip = self.sensors[flow.sensor]
-        bearing = chip.bearing[0]
+        bearing = chip.bearing_body[0]
         turning = chip.bearing_rate_from_flow[0] @ flow.flow[0] + np.cross(self.rate_radps, bearing)
         measured_mps = -self.range_m * turning - self.climb_mps * bearing
         self.velocity_mps += self.gain * (measured_mps - self.velocity_mps)

@@ -263,3 +263,13 @@ def test_a_stored_map_is_a_table(starter, tmp_path):
         file["estimates/no_lidar/map"] = [3.0]  # A channel of that name is no map.
     maps = lobula.Run(path).maps
     assert {name: list(cells.elevation_m) for name, cells in maps.items()} == {"fused": [1, 2]}
+
+
+def test_bearings_have_names_that_say_their_axes(tmp_path):
+    ahead = {"type": "point_flow", "tilt_deg": 90, "azimuth_deg": 90}
+    scenario = lobula.Scenario({"duration_s": 0.1, "sensors": {"left": ahead}})
+    drawn, recorded = scenario.sensors["left"], scenario.run(tmp_path).sensors["left"]
+    for sensor in drawn, recorded:
+        assert sensor.bearing_body[0] == approx([0, 1, 0], abs=1e-6)
+        assert sensor.bearing_camera[0] == approx([0, 0, 1], abs=1e-6)
+    assert (drawn.bearing == drawn.bearing_body).all() and (recorded.bearing == recorded.bearing_camera).all()

@@ -52,13 +52,19 @@ class Table(Mapping[str, NDArray[Any]]):
             for name, item in group.items()
             if isinstance(item, h5py.Dataset)
         }
+        if "bearing" in self._datasets and "body_from_sensor" in self._datasets["bearing"].parent.attrs:
+            self._datasets |= dict.fromkeys(("bearing_camera", "bearing_body"), self._datasets["bearing"])
         self._arrays: dict[str, NDArray[Any]] = {}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._datasets:
             raise KeyError(f"there is no {name}. The arrays are: {', '.join(self)}")
         if name not in self._arrays:
-            self._arrays[name] = _read(self._datasets[name])
+            dataset = self._datasets[name]
+            self._arrays[name] = _read(dataset)
+            if name == "bearing_body" and dataset.name.endswith("/bearing"):
+                body_from_sensor = np.reshape(dataset.parent.attrs["body_from_sensor"], (3, 3))
+                self._arrays[name] = self._arrays[name] @ body_from_sensor.T
         return self._arrays[name]
 
     def __getattr__(self, name: str) -> NDArray[Any]:

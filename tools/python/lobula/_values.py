@@ -25,13 +25,23 @@ class Sensor:
     body_from_sensor: Array
     noise: Mapping[str, float]
     bearing: Array = field(default_factory=lambda: np.empty((0, 3)), repr=False)
-    """[N, 3]: a flow sensor's unit rays, in body axes."""
+    """The same as `bearing_body`. In a `Run`, this name means `bearing_camera`."""
     bearing_rate_from_flow: Array = field(default_factory=lambda: np.empty((0, 3, 2)), repr=False)
     """[N, 3, 2]: turns each ray's flow into the rate at which its bearing changes, in body axes."""
     shape: tuple[int, int] | None = None
     """Rows and columns, behind a lens."""
     focal_px: tuple[float, float] | None = None
     centre_px: tuple[float, float] | None = None
+
+    @property
+    def bearing_body(self) -> Array:
+        """[N, 3]: a flow sensor's unit rays, in body axes."""
+        return self.bearing
+
+    @property
+    def bearing_camera(self) -> Array:
+        """[N, 3]: the same rays in camera axes: image right, image down, and along the axis."""
+        return self.bearing @ self.body_from_sensor
 
 
 @dataclass(frozen=True, eq=False)
