@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what is missing, builds everything, and runs the unit tests and the tests of the program.
-# With --all it also runs the linters, the on-board build, and unit tests on aarch64 and under the sanitizers.
+# With --all it also runs the linters, the on-board build, the benchmarks, and unit tests on aarch64 and under the sanitizers.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -30,6 +30,8 @@ step "Tests of the program"
 .venv/bin/pytest --quiet --numprocesses auto
 
 if $all; then
+  step "The benchmarks, for their answers"
+  tools/bench.sh --quick
   step "The estimators and drivers on aarch64"
   tests/aarch64/run.sh
   if [ "$(uname -m)" = x86_64 ]; then

@@ -24,7 +24,7 @@ struct Timing {
 
 Timing ask_peer(const Bench& bench, const std::string& script_and_arguments) {
   const std::string command =
-      fmt::format("OPENBLAS_NUM_THREADS=1 {} .venv/bin/python bench/tools/flight/{}",
+      fmt::format("OPENBLAS_NUM_THREADS=1 {} .venv-bench/bin/python bench/tools/flight/{}",
                   bench.settings().avx2 ? "OPENBLAS_CORETYPE=Haswell NPY_ENABLE_CPU_FEATURES=X86_V3" : "",
                   script_and_arguments);
   const std::unique_ptr<std::FILE, int (*)(std::FILE*)> pipe(popen(command.c_str(), "r"), pclose);
