@@ -109,6 +109,22 @@ def test_init_writes_a_scenario_that_runs_and_loses_nothing(tmp_path):
     assert "no name for a file" in call(PROGRAM, "init", "folder/", cwd=tmp_path, status=2)
 
 
+def test_init_writes_a_log_whose_fault_a_calibration_finds(tmp_path):
+    assert "8 % high and 20 ms late" in call(PROGRAM, "init", "flight", "--log", cwd=tmp_path)
+    source = ("--source", "flight.csv")
+    call(PROGRAM, "calibrate", "flow", "flight.yaml", *source, "-o", "better.yaml", cwd=tmp_path)
+    found = yaml.safe_load((tmp_path / "better.yaml").read_text())["log"]["sensors"]["flow"]["calibration"]
+    assert found["scale_error"] == pytest.approx([0.08, 0.08], abs=0.015)
+    assert found["delay_s"] == pytest.approx(0.02, abs=0.003)
+    before, after = (
+        json.loads(call(PROGRAM, "run", rig, *source, "--json", cwd=tmp_path))["estimators"]["fused"]
+        for rig in ("flight.yaml", "better.yaml")
+    )
+    assert after["velocity_rmse_mps"] < 0.5 * before["velocity_rmse_mps"]
+    (tmp_path / "flight.yaml").unlink()
+    assert "flight.csv: is there already" in call(PROGRAM, "init", "flight", "--log", cwd=tmp_path, status=2)
+
+
 def test_init_carries_every_shipped_scenario(tmp_path):
     names = [line.split()[0] for line in call(PROGRAM, "init", "--list").splitlines()]
     assert {ROOT / "scenarios" / f"{name}.yaml" for name in names} == set(

@@ -1,6 +1,8 @@
 """What the manual says can be done, and every shipped scenario runs."""
 
+import os
 import re
+import shutil
 import subprocess
 
 import pytest
@@ -41,13 +43,31 @@ def test_every_shipped_scenario_flies(lobula, path):
     assert (results.folder / "report.html").stat().st_size > 0
 
 
-def test_the_tutorial_runs_as_written(tmp_path):
-    """Its `sh` blocks, in order. The blocks without a language need the reader's own files or hardware."""
+def follow_tutorial(folder, programs, steps=slice(None)):
+    """Its `sh` blocks, in order, away from the checkout. The block without a language builds a program."""
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL)
-    assert len(blocks) >= 5
-    (tmp_path / "build").symlink_to(PROGRAM.parent)
-    (tmp_path / "scenarios").symlink_to(ROOT / "scenarios")
-    script = "trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n" + "".join(blocks)
-    done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, capture_output=True, text=True, timeout=900)
+    script = "trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n" + "".join(blocks[steps])
+    (folder / "bin").mkdir()
+    for name in programs:
+        (folder / "bin" / name).symlink_to(PROGRAM.parent / name)
+    for name in ("bash", "cat", "sleep"):
+        (folder / "bin" / name).symlink_to(shutil.which(name))
+    return subprocess.run(
+        ["bash", "-ec", script],
+        cwd=folder,
+        env=os.environ | {"PATH": str(folder / "bin")},
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+
+
+def test_the_tutorial_runs_as_written(tmp_path):
+    done = follow_tutorial(tmp_path, ["lobula", "lobula-emulate"])
     assert done.returncode == 0, done.stderr
-    assert len(list(tmp_path.glob("results/*/report.html"))) >= 5
+    assert len(list(tmp_path.glob("results/*/report.html"))) >= 11
+
+
+def test_the_tutorials_last_step_ends_without_the_emulator(tmp_path):
+    done = follow_tutorial(tmp_path, ["lobula"], slice(-1, None))
+    assert done.returncode == 2 and "lobula-emulate: command not found" in done.stderr

@@ -6,6 +6,7 @@
 #include "lobula/files/text.hpp"
 #include "lobula/tools/cli/options.hpp"
 #include "lobula/tools/cli/terminal.hpp"
+#include "lobula/tools/starter/example_log.hpp"
 #include "lobula/tools/starter/shipped.hpp"
 
 namespace lobula::cli {
@@ -37,8 +38,10 @@ int init_command(const Arguments& arguments) {
   std::string name;
   std::string model;
   bool list = false;
+  bool with_log = false;
   if (std::find(arguments.begin(), arguments.end(), "--list") == arguments.end()) line.operand("NAME", name);
   line.option("from", model, "SCENARIO", "start from this shipped scenario");
+  line.flag("log", with_log, "write a rig that reads a CSV log, and NAME.csv, a simulated flight of it");
   line.flag("list", list, "list the shipped scenarios instead");
   if (!line.parse(arguments)) return 0;
   if (list) {
@@ -54,6 +57,13 @@ int init_command(const Arguments& arguments) {
     throw InputError(in_quotes(name) + " is no name for a file; try 'lobula init my_rig'");
   if (path.extension() != ".yaml" && path.extension() != ".yml") path += ".yaml";
   if (is_taken(path)) throw InputError(path.string() + ": is there already, and was left alone");
+  const std::filesystem::path log_path = std::filesystem::path(path).replace_extension(".csv");
+  if (with_log) {
+    if (!model.empty()) throw InputError("--log writes a rig of its own, so it cannot take --from");
+    if (is_taken(log_path)) throw InputError(log_path.string() + ": is there already, and was left alone");
+    model = kExampleLogRig;
+  }
+  const std::string log = with_log ? example_log() : "";
   const std::string whole = std::filesystem::path(path).replace_extension().string();
   for (const std::string& guess : {whole, path.stem().string(), std::string("starter")}) {
     if (model.empty() && find_shipped_scenario(guess) != nullptr) model = guess;
@@ -68,6 +78,11 @@ int init_command(const Arguments& arguments) {
   fmt::print(
       "Wrote {}, from the shipped scenario {}. 'lobula check' describes it, and 'lobula run' flies it.\n",
       path.string(), scenario.name);
+  if (with_log) {
+    write_file(log_path.string(), log);
+    fmt::print("Wrote {}, a simulated log for --source. Its flow sensor {}.\n", log_path.string(),
+               kExampleLogFault);
+  }
   return 0;
 }
 
