@@ -193,7 +193,13 @@ class TableParser {
         cells_.begin(), cells_.end(), [](std::string_view cell) { return parse_unit(cell).has_value(); }));
     if (table_.header_.empty() || (!is_no_header && 2 * units <= count_filled(cells_))) return false;
     for (std::size_t index = 0; index < cells_.size(); ++index) {
-      if (!parse_unit(cells_[index])) continue;
+      const std::optional<Unit> unit = parse_unit(cells_[index]);
+      if (!unit) continue;
+      if (const ColumnTitle title(table_.header_[index]); title.unit && !title.unit_is_suffix) {
+        if (title.unit->si_name == unit->si_name && title.unit->in_si == unit->in_si) continue;
+        throw InputError(fmt::format("{}: the column {} has a second unit under it, {}", table_.name_,
+                                     in_quotes(table_.header_[index]), in_quotes(cells_[index])));
+      }
       const bool has_brackets = cells_[index].ends_with(']') || cells_[index].ends_with(')');
       table_.header_[index] += fmt::format(fmt::runtime(has_brackets ? " {}" : " [{}]"), cells_[index]);
     }

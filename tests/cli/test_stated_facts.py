@@ -64,6 +64,7 @@ IN_BRACKETS = "time [ms],gx [deg/s],gz [°/s],zero,az (g),range [mm]"
     ("header", "scenario"),
     [
         (IN_BRACKETS, log_rig()),
+        (IN_BRACKETS + "\nms,dps,dps,,g,mm", log_rig()),
         (IN_BRACKETS, log_rig({"unit": "degps"}, {"unit": "mm"}, "range [mm]")),
         (IN_BRACKETS, log_rig(distance={"scale": 0.001})),
         (IN_BRACKETS, log_rig(distance={"unit": "m", "scale": 0.001})),
@@ -96,6 +97,8 @@ def test_units_that_disagree_are_refused(lobula, tmp_path):
     assert "'time [ms]' has a unit that log.sensors.down.range cannot" in refusal(
         lobula, log_rig(name="time"), *source
     )
+    write_log(tmp_path, IN_BRACKETS + "\nms,dps,dps,,g,cm")
+    assert "'range [mm]' has a second unit under it, 'cm'" in refusal(lobula, log_rig(), *source)
     poses = write_rows(
         tmp_path / "poses.csv", "t,x [deg],y [deg],z,qw,qx,qy,qz", lambda row: f"{row},8,47,1,1,0,0,0"
     )
@@ -252,7 +255,7 @@ def calibrate(lobula, lens, status=0):
 
 
 def draw_fisheye_boards(folder, reach_rad, paper=220, wall=(120, 120)):
-    """Boards around the axis of an equidistant lens of 200 px, on a wall whose grey runs from left to right."""
+    """Boards around the axis of an equidistant lens of 200 px. `wall` is the grey at its two sides."""
     folder.mkdir()
     offset = (np.indices((800, 800)).T / 2 - 1 / 4 - 199.5) / 200
     angle = np.linalg.norm(offset, axis=-1, keepdims=True)
