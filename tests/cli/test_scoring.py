@@ -126,3 +126,22 @@ def test_a_bound_that_is_none_is_withheld_with_the_reason(lobula, sets, reason):
     metrics = lobula.run(CASE1, sets={"duration_s": 2, **sets}).summary["estimators"]["joint"]
     assert (metrics["height_bound_m"], metrics["velocity_bound_mps"]) == (None, None)
     assert reason in metrics["no_bound"]
+
+
+def test_the_distance_error_of_a_closed_square_is_a_share_of_the_way_flown(lobula):
+    corners = [[1, 0, 1], [1, 1, 1], [0, 1, 1], [0, 0, 1]]
+    scenario = {
+        "trajectory": {"type": "waypoints", "height_m": 1, "points_m": corners, "speed_mps": 1},
+        "sensors": {
+            "flow": {"type": "point_flow", "rate_hz": 25, "noise": {"sigma_radps": 0.05}},
+            "imu": {"type": "imu", "rate_hz": 50, "noise": {"accel_sigma_mps2": 0.05}},
+            "lidar": {"type": "range", "rate_hz": 10, "noise": {"sigma_m": 0.01}},
+        },
+        "estimators": {"fused": {"type": "flow_inertial", "initial_height_m": 1}},
+    }
+    run = lobula.run(scenario)
+    truth_m = run.read("estimates/fused/true_distance_m")
+    error_m = run.read("estimates/fused/distance_m")[-1] - truth_m[-1]
+    assert abs(truth_m[-1]) < 0.05 and abs(error_m) > 1e-4
+    share_pct = 100 * abs(error_m) / abs(truth_m[1:] - truth_m[:-1]).sum()
+    assert abs(run.metric("fused", "distance_error_pct")) == pytest.approx(share_pct, rel=0.01)

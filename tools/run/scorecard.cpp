@@ -2,14 +2,17 @@
 
 #include <Eigen/LU>
 #include <algorithm>
+#include <cmath>
 #include <numeric>
+#include <utility>
 
 namespace lobula {
 namespace {
 
-/// Under a micrometre there is no distance to take a share of.
-double error_pct(double estimate_m, double truth_m) {
-  return std::abs(truth_m) > 1e-6 ? 100 * (estimate_m / truth_m - 1) : kNan;
+/// As a share of `way_m`, and positive for too large a size. Under a micrometre there is no way to take a
+/// share of.
+double error_pct(double estimate_m, double truth_m, double way_m) {
+  return way_m > 1e-6 ? 100 * (estimate_m - truth_m) / std::copysign(way_m, truth_m) : kNan;
 }
 
 double normalised_square(const Vector3d& error, const Matrix3d& covariance) {
@@ -133,15 +136,18 @@ void Scorecard::add(const Estimate& estimate, bool scored, const TruthState* tru
   }
   if (truth == nullptr) return;
   if (scored && estimate.valid()) add_errors(estimate, *truth);
-  distance_error_pct_ =
-      estimate.observed.contains(Quantity::distance) ? error_pct(estimate.distance_m, true_distance_m) : kNan;
+  if (!std::isnan(true_distance_m))
+    true_way_m_ += std::abs(true_distance_m - std::exchange(last_distance_m_, true_distance_m));
+  distance_error_pct_ = estimate.observed.contains(Quantity::distance)
+                            ? error_pct(estimate.distance_m, true_distance_m, true_way_m_)
+                            : kNan;
   position_error_m_ = estimate.observed.contains(Quantity::position)
                           ? (estimate.position_m - truth->position_m).norm()
                           : kNan;
   for (ChannelScore& channel : channels_) {
     const double value = channel.offset < estimate.channels.size() ? estimate.channels[channel.offset] : kNan;
     if (scored) channel.squared_error.add(square(value - truth->height_m));
-    channel.final_error_pct = error_pct(value, true_distance_m);
+    channel.final_error_pct = error_pct(value, true_distance_m, true_way_m_);
   }
 }
 
@@ -150,7 +156,7 @@ void Scorecard::add_errors(const Estimate& estimate, const TruthState& truth) {
   if (estimate.observed.contains(Quantity::height)) {
     const double error_m2 = square(estimate.height_m - truth.height_m);
     height_m2_.add(error_m2);
-    height_pct2_.add(square(error_pct(estimate.height_m, truth.height_m)));
+    height_pct2_.add(square(error_pct(estimate.height_m, truth.height_m, std::abs(truth.height_m))));
     nees_.add(error_m2 / estimate.height_variance);
   }
   if (estimate.observed.contains(Quantity::velocity)) {

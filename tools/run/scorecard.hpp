@@ -70,6 +70,9 @@ class Scorecard {
   TimeShare time_;
   bool states_no_spread_ = true;
   bool was_valid_ = false;
+  double last_distance_m_ = 0;
+  /// Forward and back together, as a flight that returns ends at a distance near zero.
+  double true_way_m_ = 0;
   double distance_error_pct_ = kNan;
   double position_error_m_ = kNan;
   std::vector<ChannelScore> channels_;
