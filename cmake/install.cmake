@@ -30,14 +30,46 @@ configure_package_config_file(cmake/lobulaConfig.cmake.in package/lobulaConfig.c
 write_basic_package_version_file(package/lobulaConfigVersion.cmake COMPATIBILITY SameMajorVersion)
 install(DIRECTORY ${PROJECT_BINARY_DIR}/package/ DESTINATION ${package_folder} COMPONENT development)
 
+set(LOBULA_PACKAGE lobula)
+set(doc_folder ${CMAKE_INSTALL_DOCDIR})
+if(LOBULA_ONBOARD)
+  set(LOBULA_PACKAGE lobula-onboard)
+  string(APPEND doc_folder -onboard)
+endif()
 set(data_folder ${CMAKE_INSTALL_DATADIR}/lobula)
+
+# Installs the manual page of PROGRAM, if that has been built and can run here. LEFT_OUT are commands that it lacks.
+function(lobula_manual_page program about left_out)
+  if(CMAKE_CROSSCOMPILING)
+    return()
+  endif()
+  set(page ${PROJECT_BINARY_DIR}/${program}.1)
+  install(CODE "if(EXISTS \"$<TARGET_FILE:${program}>\")
+    execute_process(COMMAND \"${CMAKE_COMMAND}\" \"-DPROGRAM=$<TARGET_FILE:${program}>\" \"-DABOUT=${about}\"
+                    -DDOC_FOLDER=${doc_folder} \"-DOUTPUT=${page}\" \"-DLEFT_OUT=${left_out}\"
+                    -P \"${PROJECT_SOURCE_DIR}/cmake/manual_page.cmake\" COMMAND_ERROR_IS_FATAL ANY)
+  endif()" COMPONENT program)
+  install(FILES ${page}.gz DESTINATION ${CMAKE_INSTALL_MANDIR}/man1 COMPONENT program OPTIONAL)
+endfunction()
+
 install(TARGETS lobula COMPONENT program)
+install(FILES LICENSE DESTINATION ${doc_folder} RENAME copyright COMPONENT program)
+if(LOBULA_ONBOARD)
+  lobula_manual_page(lobula "optic-flow estimators on real sensors and logs" "study;design")
+  install(FILES tools/onboard/lobula.service DESTINATION lib/systemd/system COMPONENT program)
+  install(DIRECTORY scenarios/rigs DESTINATION ${data_folder}/scenarios COMPONENT program)
+  install(FILES docs/hardware.md docs/mavlink.md docs/scenario-reference.md DESTINATION ${doc_folder} COMPONENT program)
+  include(${CMAKE_CURRENT_LIST_DIR}/package.cmake)
+  return()
+endif()
+
+lobula_manual_page(lobula "optic-flow simulator with closed-loop estimators" "")
 if(TARGET lobula-emulate)
   install(TARGETS lobula-emulate COMPONENT program OPTIONAL)
+  lobula_manual_page(lobula-emulate "an emulated Arduino that runs the firmware of Lobula" "")
 endif()
 install(DIRECTORY scenarios DESTINATION ${data_folder} COMPONENT program)
-install(DIRECTORY docs/ TYPE DOC COMPONENT program PATTERN __pycache__ EXCLUDE PATTERN build EXCLUDE)
-install(FILES LICENSE TYPE DOC RENAME copyright COMPONENT program)
+install(DIRECTORY docs/ DESTINATION ${doc_folder} COMPONENT program PATTERN __pycache__ EXCLUDE PATTERN build EXCLUDE)
 if(NOT CMAKE_CROSSCOMPILING)
   set(schema ${PROJECT_BINARY_DIR}/lobula.schema.json)
   install(CODE "execute_process(COMMAND \"$<TARGET_FILE:lobula>\" schema OUTPUT_FILE \"${schema}\"
@@ -49,16 +81,4 @@ install(FILES ${PROJECT_BINARY_DIR}/firmware/Lobula.zip ${PROJECT_BINARY_DIR}/fi
               ${PROJECT_BINARY_DIR}/firmware/px4flow.hex
         DESTINATION ${data_folder}/firmware COMPONENT program OPTIONAL)
 
-set(CPACK_GENERATOR DEB)
-set(CPACK_PACKAGE_CONTACT "The Lobula contributors")
-set(CPACK_PACKAGE_DESCRIPTION "The lobula program with its scenarios and manual, and the C++ libraries behind it.")
-set(CPACK_STRIP_FILES ON)
-set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
-set(CPACK_DEBIAN_PACKAGE_SECTION science)
-set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "cmake, g++, libeigen3-dev, openmpi-bin")
-if(ffmpeg_libavformat_VERSION MATCHES "^([0-9]+)")
-  # It is loaded when a video is opened, so dpkg-shlibdeps cannot see it.
-  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libavformat${CMAKE_MATCH_1} | libavformat-extra${CMAKE_MATCH_1}")
-endif()
-include(CPack)
+include(${CMAKE_CURRENT_LIST_DIR}/package.cmake)

@@ -10,6 +10,7 @@ import jsonschema
 import pytest
 import yaml
 from conftest import PROGRAM, ROOT
+from debian_package import make_package
 
 
 def call(*command, cwd=None, status=0):
@@ -75,11 +76,9 @@ def check_examples(prefix, folder):
 # One test, as the package takes a while to make and parallel workers would each make their own.
 @pytest.mark.skipif(not shutil.which("dpkg-shlibdeps"), reason="this is no Debian or Ubuntu machine")
 def test_the_debian_package_works_away_from_the_checkout(tmp_path):
-    call("cpack", "--config", PROGRAM.parent / "CPackConfig.cmake", "-B", tmp_path)
-    (deb,) = tmp_path.glob("lobula_*.deb")
+    deb, prefix = make_package(PROGRAM.parent, tmp_path)
+    assert deb.name.startswith("lobula_")
     check_package(deb)
-    call("dpkg-deb", "--extract", deb, tmp_path / "root")
-    prefix = tmp_path / "root/usr"
     for file in prefix.rglob("*.cmake"):
         assert str(ROOT) not in file.read_text()
 

@@ -1,10 +1,12 @@
 """The on-board build, if `tools/build.sh onboard` has made it, and its systemd unit."""
 
 import shlex
+import shutil
 import subprocess
 
 import conftest
 import pytest
+from debian_package import make_package
 from emulated import Bench
 
 ONBOARD = conftest.ROOT / "build-onboard" / "lobula"
@@ -24,6 +26,15 @@ def test_it_loads_none_of_the_heavy_libraries(onboard):
     assert not [
         name for name in ("gdal", "embree", "libmpi", "nlopt", "opencv", "libav") if name in libraries
     ]
+
+
+@pytest.mark.skipif(not shutil.which("dpkg-shlibdeps"), reason="this is no Debian or Ubuntu machine")
+def test_its_package_holds_the_program_and_the_unit_and_no_libraries(onboard, tmp_path):
+    deb, prefix = make_package(ONBOARD.parent, tmp_path)
+    assert deb.name.startswith("lobula-onboard_")
+    assert (prefix / "lib/systemd/system/lobula.service").exists() and not list(prefix.rglob("*.a"))
+    rig = prefix / "share/lobula/scenarios/rigs/pi.yaml"
+    assert "is valid" in subprocess.check_output([prefix / "bin/lobula", "check", rig], text=True)
 
 
 @pytest.mark.parametrize("command", ["run", "study", "design"])
