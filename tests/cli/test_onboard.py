@@ -33,8 +33,9 @@ def test_its_package_holds_the_program_and_the_unit_and_no_libraries(onboard, tm
     deb, prefix = make_package(ONBOARD.parent, tmp_path)
     assert deb.name.startswith("lobula-onboard_")
     assert (prefix / "lib/systemd/system/lobula.service").exists() and not list(prefix.rglob("*.a"))
-    rig = prefix / "share/lobula/scenarios/rigs/pi.yaml"
-    assert "is valid" in subprocess.check_output([prefix / "bin/lobula", "check", rig], text=True)
+    rig = prefix / "share/lobula/scenarios/rigs/crazyflie_csv.yaml"
+    command = [prefix / "bin/lobula", "check", rig, "--source", conftest.ROOT / "tests/samples/flight.csv"]
+    assert "is valid" in subprocess.check_output(command, text=True)
 
 
 @pytest.mark.parametrize("command", ["run", "study", "design"])
