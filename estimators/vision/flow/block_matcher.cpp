@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <utility>
 
 #include "lobula/estimators/vision/flow/methods.hpp"
 #include "lobula/estimators/vision/flow/sad_search.hpp"
@@ -19,6 +20,8 @@ class BlockMatcher final : public FrontEnd {
     if (!frames_.add(sample.image)) return;
     coarse_.forget();
     unmatched_.clear();
+    predicted_px_ = std::exchange(picture_px_, std::nullopt).value_or(Shift::Zero());
+    picture_is_sought_ = false;
     // Rows run outward from the middle, which stays in view whichever way the image moves.
     const int middle = grid_.rows / 2;
     for (int row = middle; row < grid_.rows; ++row) match_row(row, row == middle ? -1 : row - 1);
@@ -72,19 +75,19 @@ class BlockMatcher final : public FrontEnd {
 
     match = first_fit(*block, {over, beside, before});
     if (!match && neighbour != nullptr) match = search_near(frames_, *block, *neighbour, kNearPx);
-    if (!match && !at_edge(*block, neighbour)) {
-      match = search_near(frames_, *block, coarse_.shift_px(frames_, *block), kNearPx);
-    }
-    if (!match) unmatched_.push_back(*block);
+    if (!match) match = search_far(*block, neighbour);
+    if (!match) return unmatched_.push_back(*block);
+    if (!picture_px_ && neighbour != nullptr && alike(match->shift_px, *neighbour))
+      picture_px_ = match->shift_px;
   }
 
-  /// Whether a block has probably just come into view, to judge by the middle of the image. Searching for it
-  /// would find a false match or none.
-  bool at_edge(const TexturedBlock& block, const Shift* neighbour) const {
-    const bool is_middle =
-        block.x_px == grid_.columns / 2 * kBlockPx && block.y_px == grid_.rows / 2 * kBlockPx;
-    const Shift* middle = shift_at(grid_.columns / 2, grid_.rows / 2);
-    return neighbour == nullptr && !is_middle && middle != nullptr && !frames_.shows(block, *middle);
+  std::optional<Match> search_far(const TexturedBlock& block, const Shift* neighbour) {
+    if (!picture_px_ && !std::exchange(picture_is_sought_, true))
+      picture_px_ = coarse_.picture_shift_px(frames_, predicted_px_);
+    const Shift picture_px = picture_px_.value_or(Shift::Zero());
+    // For a block that has just come into view, a search would find a false match or none.
+    if (neighbour == nullptr && !frames_.shows(block, picture_px)) return std::nullopt;
+    return search_near(frames_, block, coarse_.shift_px(frames_, block, picture_px), kNearPx);
   }
 
   /// Tries the neighbours that were matched after this block.
@@ -112,6 +115,9 @@ class BlockMatcher final : public FrontEnd {
   CoarseSearch coarse_;
   std::vector<std::optional<Match>> matches_;  ///< Of the last frame, until this frame's replace them.
   std::vector<TexturedBlock> unmatched_;
+  std::optional<Shift> picture_px_;     ///< The shift near the middle, once blocks agree on one.
+  Shift predicted_px_ = Shift::Zero();  ///< That of the frame before.
+  bool picture_is_sought_ = false;
 };
 
 }  // namespace

@@ -13,7 +13,9 @@
 namespace lobula::vision {
 
 inline constexpr int kBlockPx = BlockVector::kBlockPx;
-inline constexpr int kReachPx = 64;  ///< The largest shift that is looked for, along each image axis.
+/// The largest shift that is looked for, along each image axis. Block matching counts it from the shift of
+/// the picture as a whole.
+inline constexpr int kReachPx = 64;
 inline constexpr double kSubPixelSigmaPx = 0.02;  ///< Of a vector of quality 1 that was measured on images.
 
 /// The whole blocks of an image, in row order.

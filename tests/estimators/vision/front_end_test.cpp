@@ -99,6 +99,23 @@ TEST(BlockMatching, FindsAnyShiftWithinReachWithoutAPrediction) {
   });
 }
 
+TEST(BlockMatching, FollowsAQuarterOfTheFrameAndMore) {
+  const cv::Mat ground = cv::repeat(made_up_picture(), 2, 2);
+  const cv::Rect view(250, 270, 480, 320);
+  for (const bool blank_middle : {false, true}) {
+    if (blank_middle) ground(cv::Rect(440, 380, 100, 100)) = 120;
+    for (const cv::Point& shift :
+         {cv::Point(120, 0), cv::Point(-121, 70), cv::Point(33, -102), cv::Point(190, 5)}) {
+      const Vector2d shift_px(shift.x, shift.y);
+      const std::vector<double> errors = sorted_errors_px(flow_between(ground(view + shift), ground(view)),
+                                                          [&](std::size_t) { return shift_px; });
+      const double shared_blocks = ((Eigen::Array2d(480, 320) - shift_px.array().abs()) / 16).floor().prod();
+      ASSERT_GE(errors.size(), 0.9 * (shared_blocks - (blank_middle ? 49 : 0))) << shift_px;
+      EXPECT_LT(errors[errors.size() * 99 / 100], 0.2) << shift_px;
+    }
+  }
+}
+
 TEST(FrontEnds, FollowAShiftThroughAChangeOfExposure) {
   Studio studio(made_up_picture(), thesis_camera(kSidePx));
   for (const Kind kind : {Kind::block_matching, Kind::lucas_kanade, Kind::horn_schunck}) {
