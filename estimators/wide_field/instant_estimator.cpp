@@ -50,6 +50,7 @@ InstantEstimator::InstantEstimator(const EstimatorContext& context, const Setup&
       ports_(ports_of(cameras_, setup.height_aid == nullptr, setup.channels)),
       aids_(context, setup.attitude, setup.height_aid, aligner_.lag_s(), ports_),
       port_filter_(context.rig, ports_),
+      relief_(cameras_.size(), (setup.degree + 1) * (setup.degree + 1)),
       max_height_sigma_fraction_(setup.max_height_sigma_fraction) {
   for (const Channel& channel : ports_.channels) channels_.resize(channels_.size() + channel.width);
 }
@@ -74,25 +75,37 @@ InstantEstimator::Solution InstantEstimator::solve_instant(double time_s) {
   const std::optional<AidedHeight> height = finds_height ? AidedHeight{} : aids_.height_at(time_s);
   if (!height) return Solution::failure(Status::no_measurement, "the height aid gives no reading");
 
-  const Instant instant{aligner_.frames(), attitude->world_from_body.toRotationMatrix(), *height};
+  relief_.begin(time_s);
+  const Instant instant{aligner_.frames(), attitude->world_from_body.toRotationMatrix(), *height, &relief_};
   constexpr double kNegligibleTiltRad = 1e-6;
   const double tilt_sigma_rad = std::sqrt(attitude->tilt_variance);
   Solution solution = tilt_sigma_rad > kNegligibleTiltRad ? solve_with_tilt_error(instant, tilt_sigma_rad)
                                                           : solve(instant, channels_);
-  if (finds_height && solution.estimate.valid()) judge_height(solution);
+  if (relief_.variance() > 0) {
+    const double level_mps = instant.up().cross(solution.estimate.velocity_body_mps).norm();
+    add_spread(kUnseenSlope * std::sqrt(relief_.variance()) * level_mps * instant.up(),
+               solution.estimate.velocity_covariance);
+  }
+  if (finds_height && solution.estimate.valid()) {
+    recent_height_.review(time_s, instant.up(), solution.inflation, relief_.variance() > 0,
+                          solution.estimate);
+    solution.estimate.height_variance +=
+        square(kOffsetBelow * solution.estimate.height_m) * relief_.variance();
+    judge_height(time_s, solution);
+  }
   return solution;
 }
 
 /// Solves again with the vertical off by one standard deviation each way, and adds what that changes.
-InstantEstimator::Solution InstantEstimator::solve_with_tilt_error(Instant instant, double tilt_sigma_rad) {
-  const Matrix3d world_from_body = instant.world_from_body;
+InstantEstimator::Solution InstantEstimator::solve_with_tilt_error(const Instant& instant,
+                                                                   double tilt_sigma_rad) {
   std::array<Estimate, 2> tilted;
   for (int axis = 0; axis < 2; ++axis) {
-    instant.world_from_body = from_rotation_vector(tilt_sigma_rad * Vector3d::Unit(axis)) * world_from_body;
-    tilted[axis] = solve(instant, channels_).estimate;
+    const Matrix3d world_from_body =
+        from_rotation_vector(tilt_sigma_rad * Vector3d::Unit(axis)) * instant.world_from_body;
+    tilted[axis] = solve({instant.frames, world_from_body, instant.height}, channels_).estimate;
   }
   std::fill(channels_.begin(), channels_.end(), kNan);
-  instant.world_from_body = world_from_body;
   Solution solution = solve(instant, channels_);
   Estimate& estimate = solution.estimate;
   for (const Estimate& other : tilted) {
@@ -103,12 +116,17 @@ InstantEstimator::Solution InstantEstimator::solve_with_tilt_error(Instant insta
   return solution;
 }
 
-void InstantEstimator::judge_height(Solution& solution) const {
+void InstantEstimator::judge_height(double time_s, Solution& solution) {
+  // Over relief, a height that dips under the limit for a moment is more likely too low than good.
+  constexpr double kProbationS = 3;
   Estimate& estimate = solution.estimate;
   const double limit = square(max_height_sigma_fraction_ * estimate.height_m);
-  if (estimate.height_m > 0 && estimate.height_variance <= limit) return;
+  const bool precise = estimate.height_m > 0 && estimate.height_variance <= limit;
+  if (!precise && relief_.variance() > 0) misfit_s_ = time_s;
+  const bool misfits = time_s - misfit_s_ < kProbationS;
+  if (precise && !misfits) return;
   estimate.observed = {Quantity::angular_rate};
-  if (estimate.height_variance / solution.inflation <= limit) {
+  if (misfits || estimate.height_variance / solution.inflation <= limit) {
     estimate.status = Status::degraded;
     estimate.reason = "the flow does not fit a plane below the cameras";
   } else {

@@ -3,10 +3,13 @@
 #include "lobula/estimators/aiding/port_filter.hpp"
 #include "lobula/estimators/wide_field/aids.hpp"
 #include "lobula/estimators/wide_field/frame_aligner.hpp"
+#include "lobula/estimators/wide_field/recent_height.hpp"
+#include "lobula/estimators/wide_field/relief_watch.hpp"
 
 namespace lobula::wide_field {
 
 /// What the wide-field estimators share: they solve each instant by itself, from aligned frames and aids.
+/// Only the covariance depends on earlier instants.
 class InstantEstimator : public Estimator {
  public:
   const EstimatorPorts& ports() const final { return ports_; }
@@ -18,13 +21,17 @@ class InstantEstimator : public Estimator {
     AttitudeAid attitude = AttitudeAid::automatic;
     const std::string* height_aid = nullptr;  ///< Null for an estimator that finds the height itself.
     double max_height_sigma_fraction = kInfinity;
+    int degree = 2;  ///< Of the harmonics that the residuals are summed against.
     std::vector<Channel> channels = {};
   };
   struct Instant {
     std::span<const Frame> frames;  ///< By camera.
     Matrix3d world_from_body;
     AidedHeight height;
+    /// To be shown the residuals, and then asked for the relief. Null if only the solution is wanted.
+    ReliefWatch* relief = nullptr;
 
+    double relief_variance() const { return relief != nullptr ? relief->variance() : 0; }
     Vector3d up() const { return world_from_body.row(2); }
   };
   struct Solution {
@@ -45,14 +52,17 @@ class InstantEstimator : public Estimator {
 
  private:
   Solution solve_instant(double time_s);
-  Solution solve_with_tilt_error(Instant instant, double tilt_sigma_rad);
-  void judge_height(Solution& solution) const;
+  Solution solve_with_tilt_error(const Instant& instant, double tilt_sigma_rad);
+  void judge_height(double time_s, Solution& solution);
 
   std::vector<Camera> cameras_;
   FrameAligner aligner_;
   EstimatorPorts ports_;
   Aids aids_;
   aiding::PortFilter port_filter_;
+  ReliefWatch relief_;
+  RecentHeight recent_height_;
+  double misfit_s_ = -kInfinity;  ///< When relief last put the height beyond its limit.
   double max_height_sigma_fraction_;
   std::vector<double> channels_;
   Estimate estimate_;

@@ -128,7 +128,7 @@ double CameraIntegral::rough_variance(double pooled_flow_radps) const {
          static_cast<double>(camera_->rays.count);
 }
 
-std::optional<MotionFit> fit_integrals(std::span<const IntegralTerm> terms) {
+std::optional<MotionFit> fit_integrals(std::span<const IntegralTerm> terms, ReliefWatch* relief) {
   double pooled_radps = 0;
   for (const IntegralTerm& term : terms) {
     pooled_radps += mean_flow_radps(term.integral->sums()) / static_cast<double>(terms.size());
@@ -154,6 +154,7 @@ std::optional<MotionFit> fit_integrals(std::span<const IntegralTerm> terms) {
 
   MotionMatrix spread = MotionMatrix::Zero();
   double misfit = 0;
+  double signal = 0;
   int freedom = -6;
   for (const IntegralTerm& term : terms) {
     CameraIntegral& integral = *term.integral;
@@ -162,20 +163,41 @@ std::optional<MotionFit> fit_integrals(std::span<const IntegralTerm> terms) {
     const MotionMatrix back = term.camera_from_unknowns.transpose() / integral.rough_variance(pooled_radps);
     spread += back * gradient_covariance(integral, covariance) * back.transpose();
     double expected = 0;
-    double left = 0;
     for (int function = 0; function < integral.functions(); ++function) {
       expected += covariance[function][function] / integral.functions();
+    }
+    const double whitening = expected > 0 ? 1 / std::sqrt(expected) : 0;
+    for (int function = 0; function < integral.functions(); ++function) {
       for (int component = 0; component < 2; ++component) {
-        left += square(integral.sums().projections[component][function] -
-                       integral.row(component, function).dot(own));
+        const double left = whitening * (integral.sums().projections[component][function] -
+                                         integral.row(component, function).dot(own));
+        misfit += square(left);
+        if (relief != nullptr) relief->residual(term.camera, component, function) = left;
       }
     }
-    if (expected > 0) misfit += left / expected;
+    signal +=
+        square(whitening) * own.head<3>().dot(integral.information().topLeftCorner<3, 3>() * own.head<3>());
     freedom += 2 * integral.functions();
   }
   // What the sums leave unexplained is smooth across the image, as the errors from relief are.
   const double inflation = inflation_for(misfit / freedom, freedom);
-  return MotionFit{motion, inflation * gain * spread * gain, inflation};
+  const MotionMatrix nominal = gain * spread * gain;
+  MotionFit fit{motion, inflation * nominal, inflation};
+  if (relief == nullptr || freedom < 1) return fit;
+
+  relief->learn(signal, (terms[0].camera_from_unknowns * motion).head<3>());
+  if (relief->variance() == 0) return fit;
+  fit.relief_covariance = square(kAbsorbedShape) * signal / freedom * nominal;
+  for (const IntegralTerm& term : terms) {
+    // A patch of ground that is nearer as a whole makes its camera seem faster.
+    const Motion faster =
+        term.integral->information().leftCols<3>() * (term.camera_from_unknowns * motion).head<3>();
+    const Motion change =
+        gain * (term.camera_from_unknowns.transpose() * faster) / term.integral->rough_variance(pooled_radps);
+    fit.relief_covariance += square(kPatchOffset) * change * change.transpose();
+  }
+  fit.relief_covariance *= relief->variance();
+  return fit;
 }
 
 void declare_degree(Parameters& parameters, int& degree) {

@@ -3,6 +3,7 @@
 // Wide-field integration: a frame becomes a few weighted sums, which are linear in the motion.
 
 #include "lobula/estimators/wide_field/harmonic_basis.hpp"
+#include "lobula/estimators/wide_field/relief_watch.hpp"
 
 namespace lobula::wide_field {
 
@@ -55,6 +56,7 @@ class CameraIntegral {
 
 /// A camera's part in a fit.
 struct IntegralTerm {
+  std::size_t camera;
   CameraIntegral* integral;
   MotionMatrix camera_from_unknowns;
 };
@@ -63,10 +65,13 @@ struct MotionFit {
   Motion motion;
   MotionMatrix covariance;
   double inflation = 1;  ///< Already in the covariance.
+  /// What lasting relief adds to the covariance.
+  MotionMatrix relief_covariance = MotionMatrix::Zero();
 };
 
 /// Least squares on the sums, each camera weighed by its noise. Nothing if they do not determine the motion.
-std::optional<MotionFit> fit_integrals(std::span<const IntegralTerm> terms);
+/// `relief` may be null.
+std::optional<MotionFit> fit_integrals(std::span<const IntegralTerm> terms, ReliefWatch* relief);
 
 void declare_degree(Parameters& parameters, int& degree);
 

@@ -2,6 +2,7 @@
 #include "lobula/estimators/wide_field/bound.hpp"
 #include "lobula/estimators/wide_field/harmonic_basis.hpp"
 #include "lobula/estimators/wide_field/instant_estimator.hpp"
+#include "lobula/estimators/wide_field/rejected_relief.hpp"
 
 namespace lobula {
 namespace wide_field {
@@ -31,9 +32,12 @@ struct FitTerm {
   }
 
   /// Appends the squared residuals over their variance, for a few rays on the ground. Those in the sky fit
-  /// any plane, and would make relief look like outliers.
-  void sample_errors(const Vector3d& up, std::vector<double>& errors) const {
-    for (const auto& [index, ray] : scale_rays) {
+  /// any plane, and would make relief look like outliers. Those beyond `outlier_sigmas` are noted in
+  /// `rejected`.
+  void sample_errors(const Vector3d& up, double outlier_sigmas, std::vector<double>& errors) const {
+    for (std::size_t at = 0; at < scale_rays.size(); ++at) {
+      const auto& [index, ray] = scale_rays[at];
+      rejected[at].relief = 0;
       const double nearness = -up.dot(ray.bearing);
       const Vector2d native(flow.x[index], flow.y[index]);
       if (nearness <= 0 || !(flow.quality[index] > 0) || !native.allFinite()) continue;
@@ -43,14 +47,19 @@ struct FitTerm {
                                -rate_radps.dot(ray.azimuth_axis) - velocity.dot(ray.polar_axis));
       const double variance =
           settings.model.fixed_variance + settings.model.proportional_variance * predicted.squaredNorm();
-      errors.push_back(square(flow.quality[index]) *
-                       (ray.sphere_from_native * native - predicted).squaredNorm() / variance);
+      const Vector2d residual = ray.sphere_from_native * native - predicted;
+      const double precision = square(flow.quality[index]) / variance;
+      errors.push_back(precision * residual.squaredNorm());
+      if (errors.back() < square(outlier_sigmas)) continue;
+      const Vector2d travel(-velocity.dot(ray.azimuth_axis), -velocity.dot(ray.polar_axis));
+      rejected[at].note(std::sqrt(precision) * residual, std::sqrt(precision) * travel);
     }
   }
 
   const Camera* camera;
   HarmonicBasis basis;
   std::vector<std::pair<std::size_t, RayTable::Ray>> scale_rays;
+  std::span<RejectedRay> rejected;  ///< By scale ray.
 
   Frame frame;
   FlowArrays flow;
@@ -76,6 +85,12 @@ class JointAltitude final : public InstantEstimator {
     active_.reserve(terms_.size());
     frames_.resize(terms_.size());
     errors_.reserve(terms_.size() * kScaleRays);
+    for (const FitTerm& term : terms_) rejected_.resize(rejected_.size() + term.scale_rays.size());
+    std::span<RejectedRay> rest = rejected_;
+    for (FitTerm& term : terms_) {
+      term.rejected = rest.first(term.scale_rays.size());
+      rest = rest.subspan(term.scale_rays.size());
+    }
   }
 
  private:
@@ -107,11 +122,11 @@ class JointAltitude final : public InstantEstimator {
                                                    motion, noise * at_this_height.topLeftCorner<6, 6>());
     if (hidden.empty() && fit->solved != unknowns_)
       hidden = "too few rays see the ground from different points";
-    if (!hidden.empty()) {
-      return Solution::rate_alone(hidden, motion, inflation * fit->covariance.topLeftCorner<6, 6>());
-    }
+    PlaneModel::Square covariance = inflation * fit->covariance;
+    if (instant.relief != nullptr) add_lasting_relief(model, *fit, *instant.relief, covariance);
+    if (!hidden.empty()) return Solution::rate_alone(hidden, motion, covariance.topLeftCorner<6, 6>());
     std::copy_n(model.values().tail<2>().data(), channels.size(), channels.begin());
-    return {model.estimate(inflation * fit->covariance), inflation};
+    return {model.estimate(covariance), inflation};
   }
 
   /// The first pass has no prediction to take weights from.
@@ -139,7 +154,7 @@ class JointAltitude final : public InstantEstimator {
       term->settings = model.settings(*term->camera, unknowns_, term->frame.variance_factor);
       term->summed_at = model.seen_by(*term->camera);
       const std::size_t begin = errors_.size();
-      term->sample_errors(model.up(), errors_);
+      term->sample_errors(model.up(), outlier_sigmas_, errors_);
       const std::span<double> own = std::span(errors_).subspan(begin);
       term->scale = own.size() >= kLeastScaleRays ? robust_scale(own) : 1;
     }
@@ -216,12 +231,43 @@ class JointAltitude final : public InstantEstimator {
     return inflation_for(smooth / freedom, freedom);
   }
 
+  /// Shows `relief` this frame's residuals, and adds what relief of the size that it has seen does to the
+  /// fit.
+  void add_lasting_relief(const PlaneModel& model, const Fit& fit, ReliefWatch& relief,
+                          PlaneModel::Square& covariance) {
+    double signal = 0;
+    int freedom = -static_cast<int>(fit.solved);
+    for (const FitTerm* term : active_) {
+      const auto camera = static_cast<std::size_t>(term - terms_.data());
+      for (int function = 0; function < term->basis.functions(); ++function) {
+        for (int component = 0; component < 2; ++component) {
+          relief.residual(camera, component, function) = term->sums.influence[component][function];
+        }
+      }
+      for (int row = 0; row < 3; ++row) {
+        signal += term->summed_at[row] *
+                  Vector3d(term->sums.information[row].data()).dot(term->summed_at.head<3>());
+      }
+      freedom += 2 * term->basis.functions();
+    }
+    if (freedom < 1) return;
+    relief.learn(signal, model.values().head<3>(), take_rejected_variance(rejected_));
+    if (relief.variance() == 0) return;
+    covariance += relief.variance() * square(kAbsorbedShape) * signal / freedom * fit.covariance;
+    for (const FitTerm* term : active_) {
+      const PlaneModel::Values change =
+          fit.covariance.lazyProduct(model.gradient_by_nearness(*term->camera, term->sums));
+      covariance += relief.variance() * square(kPatchOffset) * change * change.transpose();
+    }
+  }
+
   Unknowns unknowns_;
   double outlier_sigmas_;
   std::vector<FitTerm> terms_;
   std::vector<FitTerm*> active_;
   std::vector<Frame> frames_;  ///< Empty for the cameras without usable flow.
   std::vector<double> errors_;
+  std::vector<RejectedRay> rejected_;
 };
 
 }  // namespace

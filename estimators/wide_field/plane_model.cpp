@@ -93,6 +93,11 @@ PlaneModel::Values PlaneModel::gradient(const Camera& camera, const FitSums& sum
   return jacobian(camera).transpose().lazyProduct(left);
 }
 
+PlaneModel::Values PlaneModel::gradient_by_nearness(const Camera& camera, const FitSums& sums) const {
+  const CameraValues pull = information_in(sums).leftCols<3>().lazyProduct(seen_by(camera).head<3>());
+  return jacobian(camera).transpose().lazyProduct(pull);
+}
+
 Estimate PlaneModel::estimate(const Square& covariance) const {
   const double clearance_m = 1 / values_[kInverseClearance];
   Values height_by_values = Values::Zero();

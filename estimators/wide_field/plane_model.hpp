@@ -34,6 +34,8 @@ class PlaneModel {
   /// A camera's normal equations in terms of these values. The sums were taken where it saw `summed_at`.
   Square information(const Camera& camera, const FitSums& sums) const;
   Values gradient(const Camera& camera, const FitSums& sums, const CameraValues& summed_at) const;
+  /// The gradient if all of this camera's ground were nearer, for each part that it is.
+  Values gradient_by_nearness(const Camera& camera, const FitSums& sums) const;
 
   /// Height, velocity and rate with their covariances.
   Estimate estimate(const Square& covariance) const;

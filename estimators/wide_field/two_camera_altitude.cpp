@@ -32,6 +32,7 @@ class TwoCameraAltitude final : public InstantEstimator {
       : InstantEstimator(context, {.least_cameras = 2,
                                    .attitude = options.attitude,
                                    .max_height_sigma_fraction = options.max_height_sigma_fraction,
+                                   .degree = options.degree,
                                    .channels = {{"height_azimuth_m", "m", 1, Quantity::height},
                                                 {"height_elevation_m", "m", 1, Quantity::height}}}),
         central_(central_camera(cameras())),
@@ -51,12 +52,13 @@ class TwoCameraAltitude final : public InstantEstimator {
     if (!integrals_[central_].integrate(instant.frames[central_], up)) {
       return Solution::failure(Status::no_measurement, "the central camera has no usable flow");
     }
-    const IntegralTerm term{&integrals_[central_], MotionMatrix::Identity()};
-    const std::optional<MotionFit> fit = fit_integrals({&term, 1});
+    const IntegralTerm term{central_, &integrals_[central_], MotionMatrix::Identity()};
+    std::optional<MotionFit> fit = fit_integrals({&term, 1}, instant.relief);
     if (!fit) return Solution::undetermined();
 
     std::string_view hidden = why_height_is_hidden(cameras(), instant.frames, central_m, up, fit->motion,
                                                    fit->covariance / fit->inflation);
+    fit->covariance += fit->relief_covariance;
     const Vector2d magnitude = collect_equations(instant, fit->motion);
     if (hidden.empty() && equations_.empty()) hidden = "no offset camera has usable flow";
     if (!hidden.empty()) return Solution::rate_alone(hidden, fit->motion, fit->covariance);
@@ -77,7 +79,7 @@ class TwoCameraAltitude final : public InstantEstimator {
       ++used;
     }
     gain /= used;
-    Solution solution{estimate_from(*fit, gain.dot(product), gain, up), fit->inflation};
+    Solution solution{estimate_from(*fit, gain.dot(product), gain, instant), fit->inflation};
 
     // Outliers can lift a useless component past the rule. First-order errors miss that; disagreement shows
     // it.
@@ -115,8 +117,10 @@ class TwoCameraAltitude final : public InstantEstimator {
     return magnitude;
   }
 
-  /// Carries the central camera's errors and the offset cameras' noise through to first order.
-  Estimate estimate_from(const MotionFit& fit, double clearance_m, const Vector2d& gain, const Vector3d& up) {
+  /// Carries the central camera's errors and the offset cameras' noise and relief through to first order.
+  Estimate estimate_from(const MotionFit& fit, double clearance_m, const Vector2d& gain,
+                         const Instant& instant) {
+    const Vector3d up = instant.up();
     const Vector3d scaled_velocity = fit.motion.head<3>();
     const Vector3d rate_radps = fit.motion.tail<3>();
     Motion clearance_by_motion = Motion::Zero();
@@ -127,6 +131,7 @@ class TwoCameraAltitude final : public InstantEstimator {
       seen.head<3>() =
           (clearance_m * scaled_velocity + rate_radps.cross(equation.baseline_m)) / offset_clearance_m;
       const double sum_variance = fit.inflation * equation.integral->covariance_at(seen)[0][0];
+      double by_patch_offset_m = 0;
       for (int component = 0; component < 2; ++component) {
         const Motion& row = equation.integral->row(component, 0);
         const double share = gain[component] * equation.slope[component];
@@ -134,7 +139,9 @@ class TwoCameraAltitude final : public InstantEstimator {
         clearance_by_motion.tail<3>() +=
             share * (offset_clearance_m * row.tail<3>() + equation.baseline_m.cross(row.head<3>()));
         own_variance += square(share * offset_clearance_m) * sum_variance;
+        by_patch_offset_m += share * offset_clearance_m * row.head<3>().dot(seen.head<3>());
       }
+      own_variance += square(kPatchOffset * by_patch_offset_m) * instant.relief_variance();
     }
 
     const Vector3d& central_m = cameras()[central_].position_m;

@@ -9,7 +9,9 @@ namespace {
 class Wfi final : public InstantEstimator {
  public:
   Wfi(const WfiOptions& options, const EstimatorContext& context)
-      : InstantEstimator(context, {.attitude = options.attitude, .height_aid = &options.height}) {
+      : InstantEstimator(
+            context,
+            {.attitude = options.attitude, .height_aid = &options.height, .degree = options.degree}) {
     integrals_.reserve(cameras().size());
     terms_.reserve(cameras().size());
     for (const Camera& camera : cameras())
@@ -31,10 +33,10 @@ class Wfi final : public InstantEstimator {
       MotionMatrix camera_from_body = MotionMatrix::Identity();
       camera_from_body.topRows<3>() << Matrix3d::Identity() / clearance_m,
           -cross_matrix(position_m) / clearance_m;
-      terms_.push_back({&integrals_[index], camera_from_body});
+      terms_.push_back({index, &integrals_[index], camera_from_body});
     }
     if (terms_.empty()) return Solution::without_flow();
-    const std::optional<MotionFit> fit = fit_integrals(terms_);
+    const std::optional<MotionFit> fit = fit_integrals(terms_, instant.relief);
     if (!fit) return Solution::undetermined();
 
     Estimate estimate;
@@ -42,12 +44,15 @@ class Wfi final : public InstantEstimator {
     estimate.height_m = height.height_m;
     estimate.velocity_body_mps = fit->motion.head<3>();
     estimate.angular_rate_radps = fit->motion.tail<3>();
-    estimate.velocity_covariance = fit->covariance.topLeftCorner<3, 3>();
-    estimate.angular_rate_covariance = fit->covariance.bottomRightCorner<3, 3>();
+    const MotionMatrix covariance = fit->covariance + fit->relief_covariance;
+    estimate.velocity_covariance = covariance.topLeftCorner<3, 3>();
+    estimate.angular_rate_covariance = covariance.bottomRightCorner<3, 3>();
 
-    // The velocity scales with the height aid, which is noisy and may be a little old.
-    const double height_variance =
-        height.variance + square(up.dot(estimate.velocity_body_mps) * height.age_s);
+    // The velocity scales with the height aid, which is noisy, may be a little old, and is to
+    // other ground than the cameras see.
+    const double height_variance = height.variance +
+                                   square(up.dot(estimate.velocity_body_mps) * height.age_s) +
+                                   square(kOffsetBelow * height.height_m) * instant.relief_variance();
     const Vector3d per_metre = (terms_[0].camera_from_unknowns * fit->motion).head<3>();
     estimate.velocity_covariance += height_variance * per_metre * per_metre.transpose();
     return {estimate, fit->inflation};
