@@ -11,6 +11,8 @@ class Clearance {
   bool known() const { return height_m_ > 0; }
   double height_m() const { return height_m_; }
   double variance() const { return variance_; }
+  /// Until the next readings tell, what was left out as a spike may be a step.
+  double doubted_variance() const { return variance_ + square(gate_.suspected_step_m()); }
 
   void zoom(double scale, double added_variance) {
     height_m_ *= scale;

@@ -12,9 +12,11 @@ void DeadReckoning::add(const Stride& stride) {
   Matrix3d transition = Matrix3d::Identity();
   transition.col(2) << -last_travel_m_.y(), last_travel_m_.x(), 1;
   covariance_ = transition * covariance_ * transition.transpose();
-  covariance_.diagonal() += Vector3d(stride.level_variance, stride.level_variance, stride.turn_variance);
-  climb_variance_ += stride.climb_variance;
-  distance_variance_ += stride.level_variance;
+  const double level_variance = stride.level_variance + stride.relief_strides * stride.relief_level_variance;
+  const double turn_variance = stride.turn_variance + stride.relief_strides * stride.relief_turn_variance;
+  covariance_.diagonal() += Vector3d(level_variance, level_variance, turn_variance);
+  climb_variance_ += stride.climb_variance + stride.relief_strides * stride.relief_climb_variance;
+  distance_variance_ += level_variance;
   drift_m_ += stride.drift_m;
 }
 

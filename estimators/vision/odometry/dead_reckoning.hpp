@@ -12,6 +12,11 @@ struct Stride {
   double level_variance = 0;
   double climb_variance = 0;
   double turn_variance = 0;
+  /// Errors from relief, which stay much the same for `relief_strides` in a row.
+  double relief_level_variance = 0;
+  double relief_climb_variance = 0;
+  double relief_turn_variance = 0;
+  double relief_strides = 1;
   /// Errors that last: of the scale as a fraction, and of the travel from a gyro's bias or from coasting.
   double scale_variance = 0;
   double drift_m = 0;

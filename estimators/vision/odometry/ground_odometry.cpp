@@ -6,6 +6,7 @@
 #include "lobula/estimators/vision/odometry/clearance.hpp"
 #include "lobula/estimators/vision/odometry/dead_reckoning.hpp"
 #include "lobula/estimators/vision/odometry/ground_view.hpp"
+#include "lobula/estimators/vision/odometry/seen_relief.hpp"
 
 namespace lobula {
 namespace vision {
@@ -157,7 +158,9 @@ class GroundOdometry final : public Estimator {
         vectors, options_.ransac,
         {options_.front_end.sigma_px(camera), options_.allow_slope ? kSlopeSigma / view_.focal_px() : 0});
     channels_ = {kNan, kNan, 0, 0};
+    ReliefErrors relief;
     if (fit) {
+      relief = relief_.add(vectors, *fit, view_.focal_px(), options_.front_end.sigma_px(camera));
       const Vector2d translation_px = view_.image_translation_px(*fit, attitudes);
       channels_ = {translation_px.x(), translation_px.y(),
                    static_cast<double>(fit->inliers) / static_cast<double>(vectors.size()),
@@ -170,11 +173,12 @@ class GroundOdometry final : public Estimator {
                                 : options_.height_m.value_or(kNan) +
                                       (attitudes.level_from_earlier * camera_.mount.position_m).z();
     const bool scaled = height_m > 0;
-    const Stride stride = fit ? measure(*fit, attitudes, scaled ? height_m : 0) : coast(attitudes);
+    const Stride stride = fit ? measure(*fit, relief, attitudes, scaled ? height_m : 0) : coast(attitudes);
     if (clearance_.known()) {
       const double rise_m = stride.travel_m.z() + lever_m(attitudes, 0).z();
       clearance_.zoom(std::max(1 + rise_m / height_m, 0.5),
-                      stride.climb_variance + square(stride.drift_m) +
+                      stride.climb_variance + stride.relief_climb_variance + square(stride.drift_m) +
+                          relief.height * square(height_m) +
                           square(kReliefSigma) * stride.travel_m.norm() * height_m / 10);
     }
     path_.add(stride);
@@ -193,7 +197,8 @@ class GroundOdometry final : public Estimator {
   /// With the camera at c and height h, ground seen at p lies at c + h p / f. So the fit's translation is the
   /// camera's travel over the earlier height, its scale the ratio of the heights, and its rotation the turn
   /// that the gyro missed.
-  Stride measure(const SimilarityFit& fit, const FrameAttitudes& attitudes, double height_m) {
+  Stride measure(const SimilarityFit& fit, const ReliefErrors& relief, const FrameAttitudes& attitudes,
+                 double height_m) {
     const double interval_s = attitudes.later_s - attitudes.earlier_s;
     const double step_px = options_.front_end.step_px(*camera_.as<CameraSensor>());
     const double shared_px2 = square(kSharedSigmaPx) + square(step_px) / 12;
@@ -202,7 +207,7 @@ class GroundOdometry final : public Estimator {
         attitudes.from_gyro ? turns_.rate_variance(interval_s) * square(interval_s) : 0;
 
     Stride stride;
-    stride.turn_variance = fit.rotation_variance + shared_zoom;
+    stride.turn_variance = fit.rotation_variance + shared_zoom + relief.zoom;
     double trust = 1;
     if (attitudes.from_gyro) {
       trust -= stride.turn_variance /
@@ -222,6 +227,10 @@ class GroundOdometry final : public Estimator {
                             square(height_m) * gyro_variance +
                             camera_.mount.position_m.squaredNorm() * stride.turn_variance;
     stride.climb_variance = square(height_m) * (fit.scale_variance + shared_zoom + gyro_variance / 100);
+    stride.relief_level_variance = square(metres_per_px) * relief.translation_px2;
+    stride.relief_climb_variance = square(height_m) * relief.zoom;
+    stride.relief_turn_variance = square(trust) * relief.zoom;
+    stride.relief_strides = view_.focal_px() / std::max(fit.translation_px.norm(), 1.0);
     stride.scale_variance = scale_variance();
     stride.drift_m = height_m * std::sqrt(turns_.bias_variance()) * interval_s;
 
@@ -265,12 +274,16 @@ class GroundOdometry final : public Estimator {
     path_.describe(level_from_body, turns_.tilt_variance(), estimate_);
 
     const Matrix3d body_from_level = level_from_body.conjugate().toRotationMatrix();
+    const double level_variance = stride.level_variance + stride.relief_level_variance;
     const Vector3d variances =
-        Vector3d(stride.level_variance, stride.level_variance, stride.climb_variance) / square(interval_s);
+        Vector3d(level_variance, level_variance, stride.climb_variance + stride.relief_climb_variance) /
+        square(interval_s);
     const Vector3d velocity_mps = body_from_level * velocity_mps_;
     estimate_.velocity_body_mps = velocity_mps;
-    estimate_.velocity_covariance = body_from_level * variances.asDiagonal() * body_from_level.transpose() +
-                                    stride.scale_variance * velocity_mps * velocity_mps.transpose();
+    estimate_.velocity_covariance =
+        body_from_level * variances.asDiagonal() * body_from_level.transpose() +
+        (clearance_.known() ? clearance_.doubted_variance() / square(clearance_.height_m()) : 0) *
+            velocity_mps * velocity_mps.transpose();
     if (attitudes.from_gyro) {
       const Quaterniond turn = attitudes.level_from_earlier.conjugate() * attitudes.level_from_later;
       estimate_.angular_rate_radps = rotation_vector(turn) / interval_s;
@@ -280,7 +293,7 @@ class GroundOdometry final : public Estimator {
     }
     estimate_.height_m = clearance_.height_m() - stride.travel_m.z() / 2 -
                          (attitudes.level_from_later * camera_.mount.position_m).z();
-    estimate_.height_variance = clearance_.variance();
+    estimate_.height_variance = clearance_.doubted_variance();
   }
 
   void judge(bool fitted, bool scaled, std::size_t vectors, const FrameAttitudes& attitudes) {
@@ -318,6 +331,7 @@ class GroundOdometry final : public Estimator {
   GroundView view_;
   aiding::ImuAttitude turns_;
   Clearance clearance_;  ///< At the last frame.
+  SeenRelief relief_;
   DeadReckoning path_;
 
   bool started_ = false;
@@ -359,8 +373,11 @@ GroundOdometryOptions::SpeedRange GroundOdometryOptions::speed_range(const Senso
   const double range_m = (body_m + camera.mount.position_m.z()) / -camera.mount.body_from_sensor(2, 2);
   const double mps_per_px = camera.rate_hz * range_m / model.lens.focal_px.mean();
   // Half of the view must be left for the frames to share.
-  const double reach_px =
-      std::min<double>(vision::kReachPx, std::min(model.lens.width_px, model.lens.height_px) / 2.0);
+  const double half_px = std::min(model.lens.width_px, model.lens.height_px) / 2.0;
+  double reach_px = std::min<double>(vision::kReachPx, half_px);
+  if (front_end.kind_for(model) == vision::FrontEndOptions::Kind::block_matching) {
+    reach_px = std::max(reach_px, half_px - 2 * vision::kBlockPx);  // Its middle must stay in view.
+  }
   return {body_m, std::max(front_end.step_px(model), vision::kSubPixelSigmaPx) * mps_per_px,
           reach_px * mps_per_px};
 }
