@@ -9,10 +9,11 @@ template <class T>
 class SofiaFilter {
  public:
   virtual ~SofiaFilter() = default;
-  /// Once, before the first step.
+  /// Before the first step, and later only if it can start again.
   virtual void start(const micro::SofiaConfig<T>& config) = 0;
   virtual void step(const micro::SofiaInput<T>& input) = 0;
   virtual micro::SofiaOutput<T> output() const = 0;
+  virtual bool can_start_again() const { return false; }
 };
 
 /// The `sofia` estimator, with a filter that runs elsewhere. Throws ParameterError.

@@ -167,7 +167,8 @@ void SofiaOptions::declare(Parameters& parameters) {
   parameters.number("initial_height_sigma_fraction", initial_height_sigma_fraction,
                     "The standard deviation of that guess, as a part of it.", {0.001, 10});
   parameters.number("max_height_sigma_fraction", max_height_sigma_fraction,
-                    "A height whose standard deviation is a larger part of it than this is not reported.",
+                    "A height is not reported if noise gives it a standard deviation of a larger part of it "
+                    "than this, or uneven ground twice that.",
                     {0.001, 1});
   parameters.number("ground_roughness_m", ground_roughness_m,
                     "How much the ground's elevation is expected to change over one metre of travel.",
