@@ -218,9 +218,10 @@ def test_the_arduino_ides_builder_compiles_the_zip(lobula, tmp_path, sketch):
         assert re.search(r"right +100 +0.00 +0.00 +1.00 +bright", shown)
 
 
-def test_the_ide_includes_one_header_and_two_are_refused_in_words():
+def test_the_ide_includes_one_header_and_two_are_refused_in_words(tmp_path):
     library = EMULATOR.parent / "firmware" / "Lobula"
     assert "\nincludes=LobulaOdometer.h\n" in (library / "library.properties").read_text()
     both = "#include <LobulaOdometer.h>\n#include <LobulaPx4Flow.h>\n"
-    command = ["avr-gcc", "-mmcu=atmega328p", "-I", library / "src", "-E", "-x", "c++", "-"]
+    (tmp_path / "Arduino.h").touch()
+    command = ["avr-gcc", "-mmcu=atmega328p", "-I", library / "src", "-I", tmp_path, "-E", "-x", "c++", "-"]
     assert "not both" in subprocess.run(command, input=both, capture_output=True, text=True).stderr
