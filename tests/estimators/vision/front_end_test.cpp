@@ -106,7 +106,7 @@ TEST(BlockMatching, FollowsAQuarterOfTheFrameAndMore) {
     if (blank_middle) ground(cv::Rect(440, 380, 100, 100)) = 120;
     for (const cv::Point& shift :
          {cv::Point(120, 0), cv::Point(-121, 70), cv::Point(33, -102), cv::Point(190, 5)}) {
-      const Vector2d shift_px(shift.x, shift.y);
+      Vector2d shift_px(shift.x, shift.y);
       const std::vector<double> errors = sorted_errors_px(flow_between(ground(view + shift), ground(view)),
                                                           [&](std::size_t) { return shift_px; });
       const double shared_blocks = ((Eigen::Array2d(480, 320) - shift_px.array().abs()) / 16).floor().prod();
