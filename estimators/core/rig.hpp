@@ -25,6 +25,7 @@ struct FlowSensor {
   double max_flow_radps = kInfinity;  ///< Where a native component saturates.
   double min_range_m = 0;             ///< Nearer than this, the sensor reports motion that is not there.
   double counts_per_rad = 0;          ///< For chips that report whole counts; otherwise zero.
+  double blend_rad = 0;  ///< A chip gives the mean flow over a field this wide; zero for a single ray.
 };
 
 struct ImuSensor {

@@ -8,7 +8,6 @@
 #include "lobula/estimators/inertial/range_model.hpp"
 #include "lobula/estimators/inertial/readout.hpp"
 #include "lobula/estimators/inertial/sensors.hpp"
-#include "lobula/estimators/inertial/timing.hpp"
 
 namespace lobula {
 namespace inertial {
@@ -25,7 +24,7 @@ class InertialBound final : public ErrorBound {
  public:
   InertialBound(const Rig& rig, const SensorChoice& choice, double window_s, double slope_sigma)
       : imu_(*rig.sensors[choice.imu].as<ImuSensor>()),
-        imu_rate_hz_(nominal_rate_hz(rig.sensors[choice.imu])),
+        imu_rate_hz_(aiding::nominal_rate_hz(rig.sensors[choice.imu])),
         platform_{rig.gravity_mps2, rig.sensors[choice.imu].mount.position_m},
         window_s_(window_s),
         slope_sigma_(slope_sigma) {
@@ -37,7 +36,7 @@ class InertialBound final : public ErrorBound {
   void add(const TruthState& truth, bool scored) override {
     const Moment moment = moment_of(truth);
     const State& state = moment.state;
-    if (!std::isfinite(state.clearance_m + state.velocity_mps.sum()) || state.clearance_m <= 0) return;
+    if (!std::isfinite(state.height_m + state.velocity_mps.sum()) || state.height_m <= 0) return;
     if (windows_.empty() || truth.time_s - time_s_ >= kShortestStepS) {
       if (!windows_.empty()) move_to(moment, truth.time_s - time_s_);
       time_s_ = truth.time_s;
@@ -46,10 +45,10 @@ class InertialBound final : public ErrorBound {
     }
     if (!scored) return;
 
-    const Covariance& covariance = windows_.front().covariance;
-    const double height_variance = Height(state, platform_).variance(covariance);
+    const Kalman& kalman = windows_.front().kalman;
+    const double height_variance = kalman.variance(DatumHeight(state, platform_).gradient);
     height_variance_sum_ += height_variance;
-    velocity_variance_sum_ += covariance.diagonal().segment<3>(kVelocity).sum();
+    velocity_variance_sum_ += kalman.covariance.diagonal().segment<3>(kVelocity).sum();
     observable_ |= height_variance < square(truth.height_m / 2);
     ++scored_;
   }
@@ -63,7 +62,7 @@ class InertialBound final : public ErrorBound {
  private:
   struct Window {
     double start_s;
-    Covariance covariance;
+    Kalman kalman;
   };
 
   Moment moment_of(const TruthState& truth) const {
@@ -73,17 +72,18 @@ class InertialBound final : public ErrorBound {
     state.velocity_mps = truth.world_from_body *
                          (truth.velocity_body_mps + truth.angular_rate_radps.cross(platform_.imu_position_m));
     if (truth.ground_slope.allFinite()) state.slope = truth.ground_slope;
-    state.clearance_m = truth.height_m * ground_normal(state.slope).z();
-    state.clearance_m = clearance_of(state, platform_.imu_position_m);
+    state.height_m = truth.height_m;
+    state.height_m = state.height_of(platform_.imu_position_m);
     return moment;
   }
 
   void open(const State& state) {
     // So wide that a known speed does not give the height away.
     const double speed_sigma_mps = 30 * (1 + state.velocity_mps.norm());
-    const Prior prior{speed_sigma_mps, speed_sigma_mps, state.clearance_m, slope_sigma_, 1};
+    const Prior prior{speed_sigma_mps, speed_sigma_mps, state.height_m, slope_sigma_, 1};
     if (windows_.size() == 2) windows_.erase(windows_.begin());
-    windows_.push_back({time_s_, initial_covariance(state, prior, imu_)});
+    windows_.push_back({time_s_, Kalman(kSharedStates)});
+    set_prior(windows_.back().kalman.covariance, state, prior, imu_);
   }
 
   void move_to(const Moment& moment, double duration_s) {
@@ -92,18 +92,15 @@ class InertialBound final : public ErrorBound {
     midway.world_from_body = previous_.world_from_body.slerp(0.5, midway.world_from_body);
     const ErrorMap map = transition(midway, duration_s, platform_.gravity_mps2);
     for (Window& window : windows_) {
-      map.transform(window.covariance);
-      add_diffusion(window.covariance, midway, Diffusion::of(imu_, imu_rate_hz_), duration_s);
+      map.transform(window.kalman.covariance);
+      add_diffusion(window.kalman.covariance, midway, Diffusion::of(imu_, imu_rate_hz_), duration_s);
     }
     for (const Sensor& aid : aids_) {
       Measurement measurement = expected(aid, moment);
-      const double samples = nominal_rate_hz(aid) * duration_s;
-      for (int row = 0; row < measurement.rows; ++row) measurement.variance[row] /= samples;
+      const double samples = aiding::nominal_rate_hz(aid) * duration_s;
+      for (int row = 0; row < measurement.count; ++row) measurement.rows[row].variance /= samples;
       measurement.rate_variance = square(imu_.gyro_sigma_radps) / (imu_rate_hz_ * duration_s);
-      for (Window& window : windows_) {
-        ErrorVector none = ErrorVector::Zero();
-        Innovation(measurement, window.covariance, none).apply(window.covariance, none);
-      }
+      for (Window& window : windows_) window.kalman.accept(window.kalman.compare(measurement));
     }
   }
 
@@ -113,9 +110,10 @@ class InertialBound final : public ErrorBound {
     }
     Measurement measurement;
     const RangeSensor& range = *aid.as<RangeSensor>();
-    const std::optional<RangePrediction> prediction = predict_range(range, aid.mount, moment.state);
-    if (prediction && prediction->range_m >= range.min_range_m && prediction->range_m <= range.max_range_m) {
-      measurement.add_row(prediction->gradient, 0, square(std::max(range.sigma_m, kExactRangeM)));
+    const std::optional<RangeRay> ray = RangeRay::of(range, aid.mount, moment.state);
+    const double range_m = ray ? ray->range_m(moment.state, 0) : kNan;
+    if (range_m >= range.min_range_m && range_m <= range.max_range_m) {
+      measurement.add_row(ray->gradient(range_m), 0, square(std::max(range.sigma_m, kExactRangeM)));
     }
     return measurement;
   }

@@ -3,12 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "lobula/estimators/inertial/flow_model.hpp"
-
 namespace lobula::inertial {
 namespace {
 
-constexpr double kLeastScaleM = 0.05;
 constexpr double kFirstTiltSigmaRad = 0.15;  // The vehicle may be accelerating when the filter starts.
 // These three are in heights, since flow sees nothing else.
 constexpr double kFirstRelativeHeightSigma = 0.7;
@@ -19,137 +16,147 @@ constexpr double kWrongScaleClimbPerS = 3;  // How fast a wrong scale spoils wha
 }  // namespace
 
 Filter::Filter(const FilterSetup& setup)
-    : setup_(setup), history_(setup.history_spans), relief_(setup.slope_sigma) {}
+    : setup_(setup),
+      kalman_(kSharedStates + setup.probes),
+      probes_(setup.probes, 0.6 * setup.slope_sigma),
+      history_(setup.history_spans),
+      depth_gradient_(kalman_.correction),
+      with_depth_(kalman_.correction),
+      direction_(kalman_.correction) {}
 
 void Filter::start(const ImuSpan& span, const Start& start) {
-  const Vector3d& up = span.step.accel_mps2;
-  state_ = {};
-  state_.world_from_body = from_roll_pitch_yaw(
-      {std::atan2(up.y(), up.z()), std::atan2(-up.x(), up.tail<2>().norm()), start.heading_rad});
-  const Vector3d imu_offset_m = state_.world_from_body * setup_.platform.imu_position_m;
-  state_.clearance_m = start.height_m + imu_offset_m.z();
-  state_.position_m = start_position_m_ = start.position_m + imu_offset_m;
-  state_.distance_m = start.distance_m;
-
-  const Prior prior{.level_speed_mps = kFirstLevelSpeedSigmaPerS * std::max(scale_m(), 1.0),
-                    .climb_mps = kFirstClimbSigmaPerS * scale_m(),
-                    .clearance_m = kFirstRelativeHeightSigma * scale_m(),
-                    .slope = setup_.slope_sigma,
-                    .tilt_rad = kFirstTiltSigmaRad};
-  covariance_ = initial_covariance(state_, prior, setup_.imu);
-  correction_.setZero();
-  uncommitted_ = has_fused_ = ranging_ = false;
-  excitation_ = {};
-  relief_ = Relief(setup_.slope_sigma);
   history_.clear();
   history_.push(span);
+  guess(start.height_m, start.heading_rad, span.step.accel_mps2);
+  const Vector3d imu_offset_m = state_.world_from_body * setup_.platform.imu_position_m;
+  state_.position_m = start_position_m_ = start.position_m + imu_offset_m;
+  state_.distance_m = start.distance_m;
+}
+
+void Filter::forget_motion(double height_m, double stray_m) {
+  const State before = state_;
+  const Vector3d position_variance = kalman_.covariance.diagonal().segment<3>(kPosition);
+  const double distance_variance = variance(kDistance);
+  const double heading_variance = variance(kAttitude + 2);
+  guess(height_m, roll_pitch_yaw(before.world_from_body).z(), newest_span().step.accel_mps2);
+  state_.position_m = start_position_m_ = before.position_m;
+  state_.distance_m = before.distance_m;
+  // The path since things were last in order is in doubt as a whole.
+  const double stray_variance = square(stray_m);
+  kalman_.covariance.diagonal().segment<3>(kPosition) = position_variance.array() + stray_variance;
+  kalman_.covariance(kDistance, kDistance) = distance_variance + stray_variance;
+  kalman_.covariance(kAttitude + 2, kAttitude + 2) = heading_variance + square(kFirstTiltSigmaRad);
+}
+
+void Filter::guess(double height_m, double heading_rad, const Vector3d& up) {
+  state_ = {};
+  state_.world_from_body = from_roll_pitch_yaw(
+      {std::atan2(up.y(), up.z()), std::atan2(-up.x(), up.tail<2>().norm()), heading_rad});
+  state_.height_m = height_m + (state_.world_from_body * setup_.platform.imu_position_m).z();
+  depth_over_height_m_ = 0;
+  probes_.clear(kalman_, scale_m());
+  map_.clear();
+  set_prior(kalman_.covariance, state_, wide_prior(), setup_.imu);
+  kalman_.correction.setZero();
+  kalman_.removed_variance.setZero();
+  uncommitted_ = ranging_ = false;
+  excitation_ = {};
+  recent_correction_.setZero();
+  youth_ = 1;
+  aged_relief_ = probes_.roughness().relief();
+  measure_depth();
+}
+
+Prior Filter::wide_prior() const {
+  // A lone ray mistakes its own noise for a climb, the more so the less it knows, so it is given less room.
+  return {.level_speed_mps = kFirstLevelSpeedSigmaPerS * std::max(scale_m(), 1.0),
+          .climb_mps = kFirstClimbSigmaPerS * std::max(scale_m(), 0.1) * (setup_.flow_shows_climb ? 3 : 1),
+          .height_m = kFirstRelativeHeightSigma * scale_m(),
+          .slope = setup_.slope_sigma,
+          .tilt_rad = kFirstTiltSigmaRad * (setup_.flow_shows_climb ? 1 : 0.45)};
+}
+
+void Filter::widen_first_tilt() {
+  const double variance = square(kFirstTiltSigmaRad) - square(wide_prior().tilt_rad);
+  add_diffusion(kalman_.covariance, state_, {.attitude = square(youth_) * variance, .heading_share = 0}, 1);
 }
 
 void Filter::predict(const ImuSpan& span, const Diffusion& diffusion) {
   const double duration_s = span.step.duration_s;
   excitation_.shift(world_force_mps2() - predicted_force_mps2_);
   ErrorMap map = transition(state_, duration_s, setup_.platform.gravity_mps2);
+  const Vector3d position_before_m = state_.position_m;
   const Vector3d acceleration_mps2 = advance(state_, span.step, setup_.platform);
-  keep_above_ground();
+  state_.height_m -= std::min(state_.height_of(setup_.flow_lever_m), 0.0);
   history_.push(span);
   predicted_force_mps2_ = world_force_mps2();
 
   // A change of velocity that may be noise is taken to grow with the scale, and so says nothing about it.
-  const double scale = scale_m();
   excitation_.update(acceleration_mps2, duration_s, acceleration_error(diffusion, duration_s));
   if (!ranging_) {
-    map.add_block(kVelocity, kClearance,
-                  excitation_.doubt().cwiseProduct(acceleration_mps2) * duration_s / scale);
+    map.add_block(kVelocity, kHeight,
+                  excitation_.doubt().cwiseProduct(acceleration_mps2) * duration_s /
+                      std::max(state_.height_of(setup_.flow_lever_m), kLeastScaleM));
   }
-  map.transform(covariance_);
-
+  map.transform(kalman_.covariance);
   add_products_of_errors(duration_s);
-  add_diffusion(covariance_, state_, diffusion, duration_s);
-  relief_.diffuse(covariance_, state_, scale, knows_scale(), duration_s);
+  add_diffusion(kalman_.covariance, state_, diffusion, duration_s);
+
+  const Vector3d way_m = state_.position_m - position_before_m;
+  probes_.pass(way_m.head<2>());
+  map_.move(way_m, std::sqrt(variance(kVelocity + 2)) * duration_s, duration_s, probes_.unit_m(),
+            map_placement());
+  unaged_way_m_ += way_m.norm();
+  unaged_s_ += duration_s;
+  // The ground changes slowly, so it need not keep the IMU's pace.
+  constexpr double kLongestUnagedS = 0.049;
+  if (unaged_s_ > kLongestUnagedS) age_ground();
 }
 
 void Filter::add_products_of_errors(double duration_s) {
   // What the linear model leaves out matters only while the errors are large, and lasts a second or so.
+  Eigen::MatrixXd& covariance = kalman_.covariance;
   const double scale_variance = std::min(relative_scale_variance(), 1.0);
-  const Vector3d speed_variance = travel_variances() * square(scale_m());
-  const double tilt_variance = covariance_.diagonal().segment<2>(kAttitude).sum();
-  const double slope_variance = covariance_.diagonal().segment<2>(kSlope).maxCoeff();
+  const Vector3d speed_variance = travel_variances_ * square(scale_m());
+  const double tilt_variance = covariance.diagonal().segment<2>(kAttitude).sum();
+  const double slope_variance = covariance.diagonal().segment<2>(kSlope).maxCoeff();
   Vector3d velocity_diffusion = scale_variance * excitation_.doubted_diffusion();
   velocity_diffusion.z() += square(setup_.platform.gravity_mps2 * tilt_variance / 2) +
                             kWrongScaleClimbPerS * scale_variance * speed_variance.z();
-  covariance_.diagonal().segment<3>(kVelocity) += duration_s * velocity_diffusion;
-  covariance_(kClearance, kClearance) += duration_s * slope_variance * speed_variance.head<2>().sum();
+  covariance.diagonal().segment<3>(kVelocity) += duration_s * velocity_diffusion;
+  // The path strays in one direction for as long as the scale is unknown.
+  const double stray_m = (0.3 * std::max(scale_variance - 0.01, 0.0) + youth_ * aged_relief_) *
+                         state_.velocity_mps.norm() * duration_s;
+  stray_m_ = stray_m > 0.002 * state_.velocity_mps.norm() * duration_s ? stray_m_ + stray_m : 0;
+  covariance.diagonal().segment<3>(kPosition).array() += 2 * stray_m_ * stray_m;
+  covariance(kDistance, kDistance) += 2 * stray_m_ * stray_m;
+  covariance(kHeight, kHeight) += duration_s * slope_variance * speed_variance.head<2>().sum();
 }
 
-Innovation Filter::compare(Measurement& measurement, double age_s) const {
+Innovation Filter::compare(Measurement& measurement, double age_s) {
   if (age_s > kSameInstantS) transition(state_, -age_s, setup_.platform.gravity_mps2).pull_back(measurement);
-  return {measurement, covariance_, correction_};
+  return kalman_.compare(measurement);
 }
 
 void Filter::accept(const Innovation& innovation) {
-  const Vector2d slope_before = correction_.segment<2>(kSlope);
-  const double variance_before = covariance_.diagonal().segment<2>(kSlope).sum();
-  innovation.apply(covariance_, correction_);
-  relief_.note_correction(correction_.segment<2>(kSlope) - slope_before,
-                          variance_before - covariance_.diagonal().segment<2>(kSlope).sum());
-  uncommitted_ = has_fused_ = true;
+  kalman_.accept(innovation);
+  uncommitted_ = true;
 }
 
-void Filter::commit(Chart chart) {
-  if (!uncommitted_) return;
-  if (chart == Chart::inverse_height && !ranging_) {
-    correct_in_inverse_height(state_, covariance_, correction_, scale_m());
-  } else {
-    state_ = corrected(state_, correction_);
-  }
-  keep_above_ground();
-  correction_.setZero();
-  uncommitted_ = false;
-}
+void Filter::doubt(int slot, double sigma) { kalman_.covariance(slot, slot) += square(sigma); }
 
-void Filter::seed_velocity(const Innovation& innovation) {
-  Covariance unused = covariance_;
-  ErrorVector correction = ErrorVector::Zero();
-  innovation.apply(unused, correction);
-  state_.velocity_mps += correction.segment<3>(kVelocity);
-
-  // Flow gave it, so it is wrong by the same factor as the clearance.
-  ErrorMap follow;
-  follow.add_block(kVelocity, kClearance, correction.segment<3>(kVelocity) / scale_m());
-  follow.transform(covariance_);
-}
-
-void Filter::doubt_clearance(double sigma_m) { covariance_(kClearance, kClearance) += square(sigma_m); }
-
-void Filter::doubt_climb(double sigma_mps) { covariance_(kVelocity + 2, kVelocity + 2) += square(sigma_mps); }
-
-void Filter::doubt_motion(double speed_sigma_mps, double tilt_sigma_rad) {
-  add_diffusion(covariance_, state_,
-                {.velocity = square(speed_sigma_mps), .attitude = square(tilt_sigma_rad)}, 1);
-}
-
-void Filter::adopt_clearance(double clearance_m) {
-  const double before_m = scale_m();
-  state_.clearance_m = clearance_m;
-  rescale_motion(state_, covariance_, scale_m() / before_m, start_position_m_);
+double Filter::unseen_climb_variance() const {
+  if (setup_.flow_shows_climb) return 0;
+  const double slope_variance =
+      youth_ * square(2 * setup_.slope_sigma) + square(2 * probes_.roughness().worst_bend());
+  return slope_variance * state_.velocity_mps.head<2>().squaredNorm();
 }
 
 bool Filter::is_sound() const {
-  constexpr double kAbsurd = 1e9;
-  return state_.velocity_mps.norm() < kAbsurd && std::abs(state_.clearance_m) < kAbsurd &&
-         state_.world_from_body.coeffs().allFinite() && covariance_.diagonal().allFinite() &&
-         covariance_.diagonal().head<kPosition - 1>().minCoeff() > -1e-9;
-}
-
-double Filter::scale_m() const { return std::max(clearance_of(state_, setup_.flow_lever_m), kLeastScaleM); }
-
-Vector3d Filter::travel_variances() const {
-  const double scale = scale_m();
-  const Eigen::Array3d travel = state_.velocity_mps / scale;
-  const Eigen::Array3d variance = covariance_.diagonal().segment<3>(kVelocity).array() -
-                                  2 * travel * covariance_.block<3, 1>(kVelocity, kClearance).array() +
-                                  travel.square() * covariance_(kClearance, kClearance);
-  return variance.max(0) / square(scale);
+  constexpr double kAbsurd = 1e7;
+  return state_.velocity_mps.norm() < kAbsurd && std::abs(state_.height_m) < kAbsurd &&
+         state_.world_from_body.coeffs().allFinite() && kalman_.covariance.diagonal().allFinite() &&
+         kalman_.covariance.diagonal().minCoeff() > -1e-6;
 }
 
 Vector3d Filter::world_force_mps2() const {
@@ -157,23 +164,18 @@ Vector3d Filter::world_force_mps2() const {
 }
 
 AccelerationError Filter::acceleration_error(const Diffusion& diffusion, double duration_s) const {
-  const Matrix3d world_from_body = state_.world_from_body.toRotationMatrix();
+  const Eigen::MatrixXd& covariance = kalman_.covariance;
+  const Matrix3d by_bias = -state_.world_from_body.toRotationMatrix();
   const Matrix3d by_tilt = cross_matrix(Vector3d(0, 0, -setup_.platform.gravity_mps2));
-  Vector3d variance;
-  for (int axis = 0; axis < 3; ++axis) {
-    Eigen::Matrix<double, 6, 1> gradient;
-    gradient << -world_from_body.row(axis).transpose(), by_tilt.row(axis).transpose();
-    variance[axis] = gradient.dot(covariance_.block<6, 6>(kAccelBias, kAccelBias) * gradient);
-  }
+  const Matrix3d with_bias = by_bias * covariance.block<3, 3>(kAccelBias, kAccelBias) +
+                             2 * by_tilt * covariance.block<3, 3>(kAttitude, kAccelBias);
+  const Matrix3d with_tilt = by_tilt * covariance.block<3, 3>(kAttitude, kAttitude);
+  const Vector3d offset = (with_bias.cwiseProduct(by_bias) + with_tilt.cwiseProduct(by_tilt)).rowwise().sum();
   const double level_drift =
       square(setup_.platform.gravity_mps2) * (largest_variance(kGyroBias) + diffusion.attitude);
   return {.white = diffusion.velocity / duration_s,
-          .offset = variance.cwiseMax(0),
+          .offset = offset.cwiseMax(0),
           .drift = Vector3d(level_drift, level_drift, 0).array() + diffusion.accel_bias};
-}
-
-void Filter::keep_above_ground() {
-  state_.clearance_m -= std::min(clearance_of(state_, setup_.flow_lever_m), 0.0);
 }
 
 }  // namespace lobula::inertial

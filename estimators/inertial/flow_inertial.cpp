@@ -3,249 +3,213 @@
 #include <algorithm>
 #include <cmath>
 
-#include "lobula/estimators/inertial/imu_feed.hpp"
-#include "lobula/estimators/inertial/range_aid.hpp"
-#include "lobula/estimators/inertial/readout.hpp"
-#include "lobula/estimators/inertial/recovery.hpp"
-#include "lobula/estimators/inertial/sensors.hpp"
-#include "lobula/estimators/inertial/timing.hpp"
+#include "lobula/estimators/aiding/port_filter.hpp"
+#include "lobula/estimators/inertial/track.hpp"
 
 namespace lobula {
 namespace inertial {
 namespace {
 
-constexpr double kSettlingS = 0.25;
-
-FilterSetup setup_for(const Rig& rig, const SensorChoice& choice, const FlowInertialOptions& options) {
-  const Sensor& imu = rig.sensors[choice.imu];
-  FilterSetup setup{.platform = {rig.gravity_mps2, imu.mount.position_m},
-                    .imu = with_noise_floor(*imu.as<ImuSensor>()),
-                    .flow_lever_m = -imu.mount.position_m,
-                    .slope_sigma = std::tan(options.slope_sigma_rad)};
-  for (const std::size_t index : choice.flow) {
-    setup.flow_lever_m += rig.sensors[index].mount.position_m / choice.flow.size();
-  }
-  double history_s = 0;
-  for (const Sensor& sensor : rig.sensors) history_s = std::max(history_s, timeout_s(sensor, 0.5));
-  setup.history_spans = 64 + static_cast<std::size_t>(std::min(2 * history_s * nominal_rate_hz(imu), 1e5));
-  return setup;
-}
+/// A filter converges from a guess that is within a few times of the height. So that the user's may be worse,
+/// several start side by side.
+constexpr std::array kGuessFactors{1.0, 0.2, 5.0};
+constexpr double kStandingHeightM = 0.04;
+// Misfits are twice the negative logarithm of a likelihood.
+constexpr double kOtherGuessMisfit = 4;
+constexpr double kHopelessMisfit = 20;
+constexpr double kMisfitWeight = 0.5;  // The noise is never quite as stated.
 
 EstimatorPorts ports_for(const Rig& rig, const SensorChoice& choice) {
-  EstimatorPorts ports{.sensors = {choice.imu},
+  EstimatorPorts ports{.sensors = choice.flow,
                        .quantities = {Quantity::height, Quantity::velocity, Quantity::angular_rate,
                                       Quantity::position, Quantity::distance, Quantity::attitude},
-                       .channels = {{"ground_slope", "1", 2},
-                                    {"ground_roughness", "1"},
-                                    {"accel_bias_mps2", "m/s^2", 3},
-                                    {"gyro_bias_radps", "rad/s", 3}}};
-  const auto add = [&](std::size_t index, const std::string& suffix, const std::string& unit, int width) {
-    const std::string& name = rig.sensors[index].name;
-    ports.sensors.push_back(index);
-    ports.channels.push_back({name + "_innovation_" + suffix, unit, width});
-    ports.channels.push_back({name + "_gate_ratio", "1"});
-    ports.channels.push_back({name + "_noise_factor", "1"});
-    ports.channels.push_back({name + "_fused", "1"});
-  };
-  for (const std::size_t index : choice.flow) {
-    add(index, "radps", "rad/s", 2);
-    ports.channels.push_back({rig.sensors[index].name + "_gain", "1"});
-  }
-  for (const std::size_t index : choice.range) add(index, "m", "m", 1);
+                       .channels = Track::channels(rig, choice),
+                       .maps_ground = true};
+  ports.sensors.push_back(choice.imu);
+  ports.sensors.insert(ports.sensors.end(), choice.range.begin(), choice.range.end());
   std::sort(ports.sensors.begin(), ports.sensors.end());
   return ports;
 }
 
+/// Runs the tracks, gives the likeliest one's estimate, and widens it by what the others still hold possible.
 class FlowInertial final : public Estimator {
  public:
   FlowInertial(const FlowInertialOptions& options, const EstimatorContext& context,
                const SensorChoice& choice)
       : ports_(ports_for(context.rig, choice)),
-        max_height_sigma_fraction_(options.max_height_sigma_fraction),
-        start_{options.initial_height_m, context.start_position_m, context.start_heading_rad},
-        filter_(setup_for(context.rig, choice, options)),
-        imu_(context.rig.sensors[choice.imu]),
-        aid_of_sensor_(context.rig.sensors.size()) {
-    const std::vector<Sensor>& sensors = context.rig.sensors;
-    for (const std::size_t index : choice.flow) {
-      aid_of_sensor_[index] = flows_.size();
-      flows_.emplace_back(sensors[index], sensors[choice.imu], options.gate_sigmas);
+        port_filter_(context.rig, ports_),
+        max_height_sigma_fraction_(options.max_height_sigma_fraction) {
+    rivals_.reserve(kGuessFactors.size() + 1);
+    for (const double factor : kGuessFactors) {
+      rivals_.push_back({Track(options, context, choice, factor * options.initial_height_m),
+                         factor == 1 ? 0 : kOtherGuessMisfit});
     }
-    for (const std::size_t index : choice.range) {
-      aid_of_sensor_[index] = ranges_.size();
-      ranges_.emplace_back(sensors[index], sensors[choice.imu], options.gate_sigmas);
+    // Whatever the guess, a flight may begin on the ground.
+    if (kGuessFactors[1] * options.initial_height_m > 3 * kStandingHeightM) {
+      rivals_.push_back({Track(options, context, choice, kStandingHeightM), kOtherGuessMisfit});
+    }
+    // No guess of ours may put a sensor under the ground.
+    for (Rival& rival : std::span(rivals_).subspan(1)) {
+      for (const std::size_t index : choice.flow) {
+        if (rival.track.first_guess_m() + context.rig.sensors[index].mount.position_m.z() <= 0)
+          rival.misfit = kInfinity;
+      }
     }
     for (const Channel& channel : ports_.channels) channels_.resize(channels_.size() + channel.width);
     estimate_.channels = channels_;
     estimate_.time_s = -kInfinity;
-    // Until the IMU speaks, the working guess is level and at rest.
-    filter_.start({.step = {.accel_mps2 = Vector3d::UnitZ()}}, start_);
   }
 
   const EstimatorPorts& ports() const override { return ports_; }
 
+  std::vector<GroundCell> local_map() const override {
+    const Filter& filter = rivals_[leader_].track.filter();
+    return filter.map().cells(filter.map_placement());
+  }
+
   const Estimate* step(std::span<const Sample> samples) override {
     double newest_s = -kInfinity;
     for (const Sample& sample : samples) {
-      if (!std::isfinite(sample.time_s)) continue;
+      if (!port_filter_.accepts(sample)) continue;
       newest_s = std::max(newest_s, sample.time_s);
-      take(sample);
+      for (Rival& rival : rivals_) {
+        if (rival.running()) rival.track.take(sample);
+      }
     }
-    if (started_) {
-      imu_.keep_up(filter_, newest_s);
-      fuse_ranges();
-      fuse_flows();
-    }
+    advance(newest_s);
+    Track& track = rivals_[leader_].track;
     const bool first = estimate_.time_s == -kInfinity;
-    const double time_s = started_ ? filter_.time_s() : (first ? newest_s : estimate_.time_s);
+    const double time_s = track.started() ? track.filter().time_s() : (first ? newest_s : estimate_.time_s);
     if (time_s <= estimate_.time_s) return nullptr;
 
     estimate_.time_s = time_s;
-    const bool diverged = !filter_.is_sound();
-    if (diverged) restart();
-    read_out(filter_.state(), filter_.covariance(), filter_.platform(), filter_.newest_span(), estimate_);
-    judge(diverged);
-    write_channels();
+    track.read(estimate_, channels_);
+    widen();
+    judge(track);
     return &estimate_;
   }
 
  private:
-  void take(const Sample& sample) {
-    if (const auto* flow = sample.as<FlowSample>()) {
-      flows_[aid_of_sensor_[sample.sensor]].post(sample.time_s, *flow);
-    } else if (const auto* range = sample.as<RangeSample>()) {
-      ranges_[aid_of_sensor_[sample.sensor]].post(sample.time_s, *range);
-    } else if (const auto* imu = sample.as<ImuSample>()) {
-      if (started_) {
-        imu_.feed(filter_, sample.time_s, *imu);
-      } else if (const std::optional<ImuSpan> span = imu_.first_span(sample.time_s, *imu)) {
-        filter_.start(*span, start_);
-        started_ = true;
-      }
+  struct Rival {
+    Track track;
+    double misfit;  ///< Beyond the leader's; infinite for one that has stopped.
+
+    bool running() const { return misfit < kInfinity; }
+    double log_scale() const { return std::log(track.filter().scale_m()); }
+  };
+
+  void advance(double newest_s) {
+    int running = 0;
+    bool leader_restarted = false;
+    bool comparable = true;
+    bool accelerates = false;
+    for (Rival& rival : rivals_) {
+      if (!rival.running()) continue;
+      ++running;
+      const double log_scale = rival.log_scale();
+      const bool restarted = rival.track.advance(newest_s);
+      // A range reading settles the matter, in favour of the track that it changes least.
+      if (rival.track.filter().ranging())
+        rival.misfit =
+            std::min(5 * square(rival.log_scale() - log_scale), kHopelessMisfit) - 2 * kHopelessMisfit;
+      comparable &= !rival.track.too_near();
+      accelerates |= rival.track.filter().excitation().doubt().minCoeff() == 0;
+      leader_restarted |= restarted && &rival == &rivals_[leader_];
     }
-  }
-
-  template <class Aid>
-  bool any(const std::vector<Aid>& aids, bool (Aid::*holds)(double) const) const {
-    return std::any_of(aids.begin(), aids.end(),
-                       [&](const Aid& aid) { return (aid.*holds)(filter_.time_s()); });
-  }
-
-  void fuse_ranges() {
-    for (RangeAid& range : ranges_) {
-      const bool held_by_another = std::any_of(ranges_.begin(), ranges_.end(), [&](const RangeAid& other) {
-        return &other != &range && other.agrees(filter_.time_s());
-      });
-      range.fuse_due(filter_, held_by_another);
-    }
-    filter_.set_ranging(any(ranges_, &RangeAid::tracking));
-  }
-
-  void fuse_flows() {
-    // Flow over a ground that has stepped would be blamed on the velocity.
-    if (any(ranges_, &RangeAid::suspects_step) && !any(ranges_, &RangeAid::agrees)) {
-      for (FlowAid& flow : flows_) flow.discard_due(filter_);
-      return;
-    }
-    const bool some_are_sound = any(flows_, &FlowAid::sound);
-    FlowOutcome outcome;
-    for (FlowAid& flow : flows_) flow.fuse_due(filter_, some_are_sound, outcome);
-    filter_.commit(Filter::Chart::inverse_height);
-    recovery_.review(filter_, outcome);
-    if (outcome.fused) first_flow_s_ = std::min(first_flow_s_, filter_.time_s());
-    if (outcome.fused || outcome.rejected || outcome.too_near) too_near_ = outcome.too_near;
-  }
-
-  /// Starts again, at the next IMU sample, from the last estimate's place and heading.
-  void restart() {
-    if (estimate_.position_m.allFinite()) {
-      start_.position_m = estimate_.position_m;
-      start_.heading_rad = roll_pitch_yaw(estimate_.world_from_body).z();
-      start_.distance_m = estimate_.distance_m;
-    }
-    filter_.start({.step = {.accel_mps2 = Vector3d::UnitZ()}}, start_);
-    started_ = false;
-    first_flow_s_ = kInfinity;
-  }
-
-  void judge(bool diverged) {
-    const double time_s = estimate_.time_s;
-    const bool has_flow = any(flows_, &FlowAid::tracking);
-    const double scale_sigma = std::sqrt(filter_.relative_scale_variance());
-    // A filter that is still converging understates its error, so it must first do much better.
-    knows_height_ =
-        filter_.ranging() || scale_sigma < max_height_sigma_fraction_ * (knows_height_ ? 1 : 0.55);
-
-    const auto say = [&](Status status, std::string_view reason) {
-      estimate_.status = status;
-      estimate_.reason = reason;
-    };
-    if (diverged) {
-      say(Status::diverged, "the filter's numbers ran away, and it has started again");
-    } else if (!started_) {
-      say(Status::initialising, "the IMU has given no usable sample yet");
-    } else if (recovery_.recently_lost(time_s)) {
-      say(Status::degraded, "the flow contradicted the IMU, and the velocity was reset");
-    } else if (!has_flow) {
-      say(Status::no_measurement, too_near_ ? "the flow sensors are too near the ground"
-                                            : "no flow sensor gives usable flow of the ground");
-    } else if (time_s < first_flow_s_ + kSettlingS) {
-      say(Status::initialising, "too little flow has been seen");
-    } else if (imu_.recently_silent(time_s)) {
-      say(Status::degraded, "the IMU has stopped giving samples");
-    } else if (!any(flows_, &FlowAid::sound)) {
-      const bool wrong_gain = std::any_of(flows_.begin(), flows_.end(),
-                                          [](const FlowAid& flow) { return flow.health().wrong_gain(); });
-      say(Status::degraded,
-          wrong_gain ? "the flow does not follow the IMU; check the texture, the scale and the mount"
-                     : "the flow is much noisier than the rig states");
-    } else if (!knows_height_) {
-      say(Status::unobservable, "there is no range, and too little acceleration to tell height from speed");
+    // A track that takes itself for too near the ground has no say on the flow. And the higher one is,
+    // the less its IMU's noise disturbs the flow, which without real acceleration would decide.
+    for (Rival& rival : rivals_)
+      rival.misfit += (comparable && accelerates ? kMisfitWeight : 0) * rival.track.take_misfit();
+    if (running > 1) {
+      thin_out();
     } else {
-      say(Status::ok, "");
+      rivals_[leader_].misfit = 0;
+      if (leader_restarted) branch();
     }
+  }
 
+  /// Picks the leader, and stops the tracks that have joined it or have no chance left.
+  void thin_out() {
+    for (std::size_t index = 0; index < rivals_.size(); ++index) {
+      // With a margin, since a controller feels each change.
+      if (rivals_[index].misfit < rivals_[leader_].misfit - 1) leader_ = index;
+    }
+    Rival& leader = rivals_[leader_];
+    const double least = std::exchange(leader.misfit, 0);
+    const Filter& filter = leader.track.filter();
+    for (Rival& rival : rivals_) {
+      if (&rival == &leader || !rival.running()) continue;
+      rival.misfit -= least;
+      const Filter& other = rival.track.filter();
+      const bool same = filter.knows_scale() && other.knows_scale() &&
+                        square(rival.log_scale() - leader.log_scale()) < filter.relative_scale_variance() / 2;
+      if (same || filter.ranging() || !(rival.misfit < kHopelessMisfit)) rival.misfit = kInfinity;
+    }
+  }
+
+  /// The leader has had to guess again, so the others do too.
+  void branch() {
+    const Track& leader = rivals_[leader_].track;
+    for (std::size_t offset = 1; offset < kGuessFactors.size(); ++offset) {
+      Rival& rival = rivals_[(leader_ + offset) % rivals_.size()];
+      rival.track = leader;
+      rival.track.guess_again(kGuessFactors[offset] * leader.filter().scale_m());
+      rival.misfit = kOtherGuessMisfit;
+    }
+  }
+
+  void widen() {
+    double total = 0;
+    double scale_variance = 0;
+    for (const Rival& rival : rivals_) {
+      if (!rival.running()) continue;
+      const double weight = rival.misfit == 0 ? 1 : std::exp(-rival.misfit / 2);
+      total += weight;
+      if (&rival != &rivals_[leader_])
+        scale_variance += weight * square(rival.log_scale() - rivals_[leader_].log_scale());
+    }
+    if (scale_variance == 0) return;
+    scale_variance /= total;
+    const Vector3d way_m = rivals_[leader_].track.filter().way_since_guess_m();
+    estimate_.height_variance += scale_variance * square(estimate_.height_m);
+    estimate_.velocity_covariance +=
+        scale_variance * estimate_.velocity_body_mps * estimate_.velocity_body_mps.transpose();
+    estimate_.position_covariance += scale_variance * way_m * way_m.transpose();
+    estimate_.distance_variance += scale_variance * way_m.squaredNorm();
+  }
+
+  void judge(const Track& track) {
+    // A height that overturns the working guess is much like a new start.
+    const double scale_m = track.filter().scale_m();
+    if (!knows_height_ && std::abs(std::log(scale_m / scale_m_)) > 1) overturned_at_s_ = estimate_.time_s;
+    scale_m_ = scale_m;
+    // A filter that is still converging understates its error, so it must first do much better.
+    const double most_sigma_m = max_height_sigma_fraction_ * (knows_height_ ? 1 : 0.55) * estimate_.height_m;
+    knows_height_ = track.filter().ranging() || std::sqrt(estimate_.height_variance) < most_sigma_m;
+    std::tie(estimate_.status, estimate_.reason) = track.condition();
+    if (estimate_.valid() && !knows_height_) {
+      estimate_.status = Status::unobservable;
+      estimate_.reason = "there is no range, and too little acceleration to tell height from speed";
+    }
+    if (estimate_.valid() && estimate_.time_s < overturned_at_s_ + kSettlingS) {
+      estimate_.status = Status::initialising;
+      estimate_.reason = "the height has only just been found";
+    }
     estimate_.observed = {};
-    if (!started_) return;
+    if (!track.started() || estimate_.status == Status::diverged) return;
     estimate_.observed = {Quantity::angular_rate, Quantity::attitude};
     if (knows_height_) estimate_.observed.insert(Quantity::height);
-    if (knows_height_ && has_flow) estimate_.observed = ports_.quantities;
-  }
-
-  void write_channels() {
-    double* next = channels_.data();
-    const auto write = [&](const double* values, int count) { next = std::copy_n(values, count, next); };
-    const auto write_record = [&](InnovationRecord& record, int width, double noise_factor) {
-      write(record.innovation.data(), width);
-      *next++ = record.gate_ratio;
-      *next++ = noise_factor;
-      *next++ = static_cast<double>(record.fused);
-      record = {};
-    };
-    write(filter_.state().slope.data(), 2);
-    *next++ = filter_.roughness();
-    write(filter_.state().accel_bias_mps2.data(), 3);
-    write(filter_.state().gyro_bias_radps.data(), 3);
-    for (FlowAid& flow : flows_) {
-      write_record(flow.record, 2, flow.noise_factor());
-      *next++ = flow.health().gain();
-    }
-    for (RangeAid& range : ranges_) write_record(range.record, 1, range.noise_factor());
+    if (knows_height_ && track.has_flow()) estimate_.observed = ports_.quantities;
   }
 
   EstimatorPorts ports_;
+  aiding::PortFilter port_filter_;
   double max_height_sigma_fraction_;
-  Start start_;
-  Filter filter_;
-  ImuFeed imu_;
-  std::vector<FlowAid> flows_;
-  std::vector<RangeAid> ranges_;
-  std::vector<std::size_t> aid_of_sensor_;
-  Recovery recovery_;
-  bool started_ = false;
+  std::vector<Rival> rivals_;
+  std::size_t leader_ = 0;
   bool knows_height_ = false;
-  bool too_near_ = false;
-  double first_flow_s_ = kInfinity;
+  double scale_m_ = kNan;
+  double overturned_at_s_ = -kInfinity;
   std::vector<double> channels_;
   Estimate estimate_;
 };
@@ -255,8 +219,7 @@ class FlowInertial final : public Estimator {
 
 void FlowInertialOptions::declare(Parameters& parameters) {
   parameters.number("initial_height_m", initial_height_m,
-                    "First guess of the height; one chip without range needs it within a factor of two.",
-                    {0, 1e6, true});
+                    "First guess of the height; it may be ten times off either way.", {0, 1e6, true});
   parameters.number("slope_sigma_deg", slope_sigma_rad,
                     "Spread of the ground's slope at the start; 0 declares the ground level throughout.",
                     {0, 45});

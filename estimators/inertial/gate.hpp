@@ -2,7 +2,8 @@
 
 #include <algorithm>
 
-#include "lobula/estimators/inertial/filter.hpp"
+#include "lobula/estimators/core/units.hpp"
+#include "lobula/estimators/inertial/kalman.hpp"
 
 namespace lobula::inertial {
 
@@ -18,9 +19,7 @@ class Gate {
  public:
   Gate(double sigmas, double rate_hz);
 
-  /// Applies the raised noise, and compares.
-  Innovation compare(const Filter& filter, Measurement& measurement, double age_s) const;
-  /// Over 1 if the innovation is as unlikely as a single one beyond the gate's sigmas.
+  /// Over 1 if the first `rows` are as unlikely as a single one beyond the gate's sigmas.
   double ratio(const Innovation& innovation, int rows) const;
   void learn(const Innovation& innovation, int rows);
 

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "lobula/estimators/inertial/timing.hpp"
-
 namespace lobula::inertial {
 
 ImuSensor with_noise_floor(ImuSensor imu) {
@@ -19,9 +17,9 @@ ImuFeed::ImuFeed(const Sensor& sensor)
     : body_from_imu_(sensor.mount.body_from_sensor),
       model_(with_noise_floor(*sensor.as<ImuSensor>())),
       gyro_variance_(square(sensor.as<ImuSensor>()->gyro_sigma_radps)),
-      period_s_(1 / nominal_rate_hz(sensor)),
+      period_s_(1 / aiding::nominal_rate_hz(sensor)),
       latency_s_(sensor.latency_s),
-      timeout_s_(timeout_s(sensor, 0.25)) {}
+      timeout_s_(aiding::timeout_s(sensor, 0.25)) {}
 
 std::optional<ImuSpan> ImuFeed::first_span(double time_s, const ImuSample& sample) {
   const std::optional<ImuStep> step = in_body_axes(sample);
@@ -34,20 +32,15 @@ std::optional<ImuSpan> ImuFeed::first_span(double time_s, const ImuSample& sampl
 }
 
 void ImuFeed::feed(Filter& filter, double time_s, const ImuSample& sample) {
-  const std::optional<ImuStep> reading = in_body_axes(sample);
+  std::optional<ImuStep> reading = in_body_axes(sample);
   if (!reading || time_s < filter.time_s() + kSameInstantS) return;
   if (time_s - previous_time_s_ > timeout_s_ - latency_s_) {
     coast(filter, time_s - period_s_);
     previous_ = *reading;
   }
 
-  ImuSpan span{.end_s = time_s, .step = *reading, .gyro_variance = gyro_variance_};
-  const double duration_s = span.step.duration_s = time_s - filter.time_s();
-  if (sample.interval_s < duration_s / 2) {
-    span.step.gyro_radps = (reading->gyro_radps + previous_.gyro_radps) / 2;
-    span.step.accel_mps2 = (reading->accel_mps2 + previous_.accel_mps2) / 2;
-    span.gyro_slope_radps2 = (reading->gyro_radps - previous_.gyro_radps) / duration_s;
-  }
+  const double duration_s = reading->duration_s = time_s - filter.time_s();
+  const ImuSpan span = ImuSpan::between(previous_, *reading, time_s, sample.interval_s, gyro_variance_);
   Diffusion diffusion = Diffusion::of(model_, 1 / duration_s);
   if (duration_s > 2.5 * period_s_) {
     // Samples are missing, and the readings may have changed at any time between.
@@ -76,7 +69,7 @@ void ImuFeed::coast(Filter& filter, double time_s) {
   if (duration_s < kSameInstantS) return;
   const State& state = filter.state();
   const Vector3d up_mps2 = state.world_from_body.conjugate() * Vector3d(0, 0, filter.platform().gravity_mps2);
-  const double tilt_headroom = square(kMostTiltSigmaRad) - filter.covariance()(kAttitude, kAttitude);
+  const double tilt_headroom = square(kMostTiltSigmaRad) - filter.variance(kAttitude);
   filter.predict({.end_s = time_s,
                   .step = {duration_s, state.gyro_bias_radps, up_mps2 + state.accel_bias_mps2},
                   .gyro_variance = square(kRateSigmaRadps)},

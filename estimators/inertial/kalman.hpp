@@ -8,26 +8,46 @@
 
 namespace lobula::inertial {
 
-/// Up to nine rows: residual = jacobian' error + noise. Only the first `rows` of each member are set.
-struct Measurement {
-  static constexpr int kMaxRows = 9;
-  using Gradient = Eigen::Matrix<double, kPosition, 1>;
+/// A derivative by the errors: by any of the shared ones, and by a few of the sensors' own.
+struct Gradient {
+  static constexpr int kMaxOwn = 6;
+  struct Term {
+    int slot;
+    double value;
+  };
 
-  int rows = 0;
-  std::array<Gradient, kMaxRows> gradient;
-  std::array<double, kMaxRows> residual;  ///< Measured minus predicted.
-  std::array<double, kMaxRows> variance;
+  SharedErrors shared;
+  std::array<Term, kMaxOwn> own;
+  int own_count;
+
+  /// A plain Gradient is left unset, since a measurement has room for many.
+  static Gradient zero() { return {SharedErrors::Zero(), {}, 0}; }
+  static Gradient of(int slot, double value = 1) { return zero().add(slot, value); }
+  Gradient& add(int slot, double value);
+  double dot(const double* errors) const;
+};
+
+/// Rows of residual = gradient . error + noise. Only the first `count` are set.
+struct Measurement {
+  static constexpr int kMaxRows = 32;
+  struct Row {
+    Gradient gradient;
+    double residual;  ///< Measured minus predicted.
+    double variance;
+    double gate;  ///< The row alone is left out if it is more standard deviations off than this.
+  };
+
+  int count = 0;
+  std::array<Row, kMaxRows> rows;
   /// Of the gyro's noise, which is common to the rows and enters them as its bias does.
   double rate_variance = 0;
 
-  void add_row(const Gradient& row_gradient, double row_residual, double row_variance) {
-    gradient[rows] = row_gradient;
-    residual[rows] = row_residual;
-    variance[rows++] = row_variance;
+  void add_row(const Gradient& gradient, double residual, double variance, double gate = 1e300) {
+    rows[count++] = {gradient, residual, variance, gate};
   }
 };
 
-/// A linear map of the error vector, as a sequence of steps `error[to] += factor * error[from]`.
+/// A linear map of the shared errors, as a sequence of steps `error[to] += factor * error[from]`.
 class ErrorMap {
  public:
   void add(int to, int from, double factor) {
@@ -43,7 +63,7 @@ class ErrorMap {
   }
 
   /// covariance = map covariance map'.
-  void transform(Covariance& covariance) const;
+  void transform(Eigen::MatrixXd& covariance) const;
   /// Turns a measurement of the map's output into one of its input.
   void pull_back(Measurement& measurement) const;
 
@@ -57,28 +77,46 @@ class ErrorMap {
   int count_ = 0;
 };
 
-/// A measurement set against the covariance, ready to be judged and then perhaps applied.
-class Innovation {
+/// How a measurement compares with its prediction. Each row is judged given those before it.
+struct Innovation {
+  int count = 0;
+  std::array<double, Measurement::kMaxRows> sigmas;  ///< The residual over its standard deviation.
+  std::array<double, Measurement::kMaxRows> deviation;
+  std::array<bool, Measurement::kMaxRows> kept;
+
+  /// Of the first rows: chi-square distributed, with a degree of freedom for each.
+  double normalised_square(int rows) const;
+};
+
+/// The covariance of the errors, and the correction that measurements have asked for. It allocates only when
+/// it is made.
+class Kalman {
  public:
-  /// `correction` is what earlier measurements about the same state have asked for.
-  Innovation(const Measurement& measurement, const Covariance& covariance, const ErrorVector& correction);
+  explicit Kalman(int states);
 
-  /// Chi-square distributed, with a degree of freedom for each row.
-  double normalised_square() const { return normalised_square_; }
-  /// The evidence for a jump in the clearance alone: its likeliest size is score / information.
-  double jump_score() const { return jump_score_; }
-  double jump_information() const { return jump_information_; }
+  Innovation compare(const Measurement& measurement);
+  /// What the last comparison would add to the correction of one error.
+  double correction_by(const Innovation& innovation, int slot) const;
+  /// Applies the last comparison.
+  void accept(const Innovation& innovation);
 
-  void apply(Covariance& covariance, ErrorVector& correction) const;
+  double variance(const Gradient& gradient) const;
+  /// Replaces an error by a combination of the errors, itself included, and fresh noise.
+  void redefine(int slot, const Gradient& combination, double noise_variance);
+  /// Multiplies one error.
+  void scale(int slot, double factor);
+  /// Adds `direction` times a sum of the errors, given that sum's covariance with them and its variance.
+  void shear(const Eigen::VectorXd& direction, const Eigen::VectorXd& with_sum, double sum_variance);
+
+  Eigen::MatrixXd covariance;
+  Eigen::VectorXd correction;
+  Eigen::VectorXd removed_variance;  ///< By the measurements behind `correction`.
 
  private:
-  int rows_;
-  // Both are whitened by the Cholesky factor of the innovation's covariance.
-  std::array<ErrorVector, Measurement::kMaxRows> gain_;
-  std::array<double, Measurement::kMaxRows> residual_;
-  double normalised_square_ = 0;
-  double jump_score_ = 0;
-  double jump_information_ = 0;
+  void multiply(const Gradient& gradient, int into_column);
+
+  /// The covariance of the errors with each whitened residual.
+  Eigen::MatrixXd gains_;
 };
 
 }  // namespace lobula::inertial

@@ -9,14 +9,22 @@
 
 namespace lobula::inertial {
 
-struct RangePrediction {
-  double range_m = 0;
-  Measurement::Gradient gradient;
-  double reach = 0;  ///< How far to the side the beam meets the ground, in heights.
-};
+/// The ray of a beam that the datum answers, in world axes and from the IMU.
+struct RangeRay {
+  Vector3d origin_m;
+  Vector3d direction;
+  double cosine;  ///< The ray's length is the drop to the ground over this.
 
-/// `mount` is given from the IMU. Nothing if the beam does not meet the ground steeply.
-std::optional<RangePrediction> predict_range(const RangeSensor& sensor, const Mount& mount,
-                                             const State& state);
+  /// `mount` is given from the IMU. A slope that does not stand out from its error is not followed. Nothing
+  /// if the beam does not meet the ground steeply.
+  static std::optional<RangeRay> of(const RangeSensor& sensor, const Mount& mount, const State& state,
+                                    double slope_variance = 0);
+
+  double range_m(const State& state, double relief_m) const {
+    return (state.height_m + state.up().dot(origin_m) - relief_m) / cosine;
+  }
+  /// By the datum. That by the relief is the height's, with the sign turned.
+  Gradient gradient(double range_m) const;
+};
 
 }  // namespace lobula::inertial

@@ -1,21 +1,20 @@
 #pragma once
 
 #include "lobula/estimators/core/estimate.hpp"
-#include "lobula/estimators/inertial/imu_history.hpp"
+#include "lobula/estimators/inertial/filter.hpp"
 
 namespace lobula::inertial {
 
-/// The vertical distance from the body origin to the ground, and its derivative by the errors.
-struct Height {
-  double height_m = 0;
-  Measurement::Gradient gradient;
+/// The vertical distance from the body origin to the datum, and its derivative by the errors.
+struct DatumHeight {
+  double height_m;
+  Gradient gradient;
 
-  Height(const State& state, const Platform& platform);
-  double variance(const Covariance& covariance) const;
+  DatumHeight(const State& state, const Platform& platform);
 };
 
 /// Fills in every quantity and covariance, for the body origin. Leaves status and channels alone.
-void read_out(const State& state, const Covariance& covariance, const Platform& platform,
-              const ImuSpan& newest, Estimate& estimate);
+/// The height is that which the observer of `below_like` would see straight below.
+void read_out(const Filter& filter, const ground::Footprint& below_like, Estimate& estimate);
 
 }  // namespace lobula::inertial

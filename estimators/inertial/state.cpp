@@ -4,24 +4,21 @@
 
 namespace lobula::inertial {
 
-State corrected(const State& state, const ErrorVector& error) {
-  constexpr double kLeastNormalZ = 0.3;  // Keeps the ground from becoming a wall.
+State corrected(const State& state, const SharedErrors& error) {
+  constexpr double kSteepest = 3;  // Keeps the ground from becoming a wall.
   const Quaterniond turn = from_rotation_vector(error.segment<3>(kAttitude));
-  const Vector3d normal = turn * ground_normal(state.slope + error.segment<2>(kSlope));
+  const Vector2d slope = state.slope + error.segment<2>(kSlope);
+  const Vector3d up = turn * Vector3d(-slope.x(), -slope.y(), 1);
+  const double rise = std::max(up.z(), up.head<2>().norm() / kSteepest);
   return {.velocity_mps = turn * (state.velocity_mps + error.segment<3>(kVelocity)),
-          .clearance_m = state.clearance_m + error[kClearance],
-          .slope = -normal.head<2>() / std::max(normal.z(), kLeastNormalZ),
+          .height_m = (state.height_m + error[kHeight]) / rise,
+          .slope = -up.head<2>() / rise,
           .gyro_bias_radps = state.gyro_bias_radps + error.segment<3>(kGyroBias),
           .accel_bias_mps2 = state.accel_bias_mps2 + error.segment<3>(kAccelBias),
           .world_from_body = (turn * state.world_from_body).normalized(),
           .position_m = state.position_m + error.segment<3>(kPosition),
-          .distance_m = state.distance_m + error[kDistance]};
-}
-
-Vector3d ground_normal(const Vector2d& slope) { return Vector3d(-slope.x(), -slope.y(), 1).normalized(); }
-
-Eigen::Matrix<double, 3, 2> normal_by_slope(const Vector3d& normal) {
-  return normal.z() * (normal * normal.head<2>().transpose() - Eigen::Matrix<double, 3, 2>::Identity());
+          .distance_m = state.distance_m + error[kDistance],
+          .map_scale = state.map_scale + error[kMapScale]};
 }
 
 Eigen::Matrix<double, 2, 3> slope_by_rotation(const Vector2d& slope) {
@@ -30,6 +27,10 @@ Eigen::Matrix<double, 2, 3> slope_by_rotation(const Vector2d& slope) {
   Eigen::Matrix<double, 2, 3> jacobian;
   jacobian << x * y, -1 - x * x, -y, 1 + y * y, -x * y, x;
   return jacobian;
+}
+
+Vector3d height_by_rotation(const State& state) {
+  return state.height_m * Vector3d(state.slope.y(), -state.slope.x(), 0);
 }
 
 Vector3d level_forward(const Matrix3d& world_from_body) {

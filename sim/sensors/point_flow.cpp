@@ -148,6 +148,7 @@ void PointFlowOptions::describe_rays(const Matrix3d& body_from_sensor, FlowSenso
   model.counts_per_rad = chip.counts_per_rad;
   if (preset == Preset::ideal) return;
   model.min_range_m = chip.min_range_m;
+  model.blend_rad = chip.fov_rad;
   model.sigma_radps =
       std::sqrt(square(model.sigma_radps) + square(settings.rate_hz / chip.counts_per_rad) / 12);
 }

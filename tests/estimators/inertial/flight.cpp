@@ -207,6 +207,13 @@ double Outcome::share(Status status, double from_s) const {
   return mean(from_s, [&](const Estimate& estimate, const TruthState&) { return estimate.status == status; });
 }
 
+double Outcome::wrong_while_valid() const {
+  return mean(0, [](const Estimate& estimate, const TruthState& truth) {
+    return estimate.valid() &&
+           (height_nees(estimate, truth) > 25 || 3 * velocity_nees(estimate, truth) > 31.8);
+  });
+}
+
 double height_nees(const Estimate& estimate, const TruthState& truth) {
   return square(estimate.height_m - truth.height_m) / estimate.height_variance;
 }
@@ -295,9 +302,11 @@ Outcome Recording::fly(unsigned seed, const FlowInertialOptions& options) const 
     }
     outcome.estimates.push_back(*estimate);
     outcome.truths.push_back(truth);
+    outcome.map.insert(outcome.map.end(), estimate->finished_cells.begin(), estimate->finished_cells.end());
     outcome.channel_values.insert(outcome.channel_values.end(), estimate->channels.begin(),
                                   estimate->channels.end());
   }
+  for (const GroundCell& cell : estimator->local_map()) outcome.map.push_back(cell);
   return outcome;
 }
 

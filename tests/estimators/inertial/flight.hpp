@@ -42,6 +42,7 @@ struct Outcome {
   std::vector<TruthState> truths;
   std::vector<double> channel_values;
   std::vector<Channel> channels;
+  std::vector<GroundCell> map;
   double true_distance_m = 0;
   Vector3d true_accel_bias_mps2;
   Vector3d true_gyro_bias_radps;
@@ -53,6 +54,8 @@ struct Outcome {
   double height_rms_fraction(double from_s) const;
   double velocity_rms_mps(double from_s) const;
   double share(Status status, double from_s) const;
+  /// The share of all estimates that are valid and over five sigmas off in height or velocity.
+  double wrong_while_valid() const;
   double distance_error_fraction() const { return estimates.back().distance_m / true_distance_m - 1; }
 };
 
