@@ -1,14 +1,15 @@
-# A quadrotor bounces along a circle over hills, in wind, flying on its own estimate from two flow cameras and
-# an IMU. Nothing tells it its height. Two single-frame estimators look on.
+# A quadrotor bounces along a circle over rough hills, in wind, flying on its own estimate from two flow cameras and
+# an IMU. Nothing tells it its height: it maps the ground as it goes. Two single-frame estimators, which take the
+# ground for a plane, look on.
 format: 1
 seed: 1
 duration_s: 40
-terrain: {type: fractal, relief_m: 0.15, wavelength_m: 20, roughness: 0.4}
+terrain: {type: fractal, relief_m: 0.35, wavelength_m: 7, roughness: 0.5, size_m: 48, cell_m: 0.1}
 trajectory:
   type: circle
   radius_m: 5
   speed_mps: 0.8
-  height_m: 1.5
+  height_m: 2
   follow_terrain: true
   oscillation: {amplitude_m: 0.25, frequency_hz: 0.28}
 wind: {velocity_mps: [1.5, 0.5, 0], gust_sigma_mps: 0.5}

@@ -86,6 +86,25 @@ def test_height_on_carpet_without_range(lobula, real_data, flight, most_error, l
     assert score.track.valid.mean() > least_valid
 
 
+@pytest.mark.parametrize("guess_m", [0.03, 0.3, 1])
+def test_a_real_flight_converges_with_no_range_at_all(lobula, real_data, guess_m):
+    sets = {"sensors.tof": None, "log.sensors.tof": None, "estimators.fused.initial_height_m": guess_m}
+    score = IndoorScore(lobula, real_data, "flight_carpet_03", sets)
+    assert score.track.valid.mean() > 0.7
+    assert rms(score.velocity_error_mps[score.track.valid]) < 0.08
+    assert score.results.metric("fused", "wrong_while_valid_fraction") <= 0.02
+
+
+def test_a_real_sonar_beyond_its_reach_is_not_believed(lobula, real_data):
+    path = real_data / "flightlogs" / "px4flow_outdoor" / "quad123_tables.zip"
+    results = lobula.run("scenarios/rigs/px4flow_outdoor.yaml", "--source", path)
+    times_s = results.read("estimates/fused/time_s")
+    ten_metres_up = (times_s > 400) & (times_s < 680)
+    valid = results.read("estimates/fused/valid").astype(bool)
+    assert ten_metres_up.sum() > 10000
+    assert np.mean((valid & (results.read("estimates/fused/height_m") < 4))[ten_metres_up]) < 0.02
+
+
 def test_a_chip_that_fails_over_a_bare_floor_is_reported(lobula, real_data):
     score = IndoorScore(lobula, real_data, "move_floor_00")
     assert np.mean(score.track.read("status") == DEGRADED) > 0.95

@@ -1,130 +1,155 @@
-"""The estimators that assume a plane are not valid while wrong over other ground, and `sofia` recovers."""
-
-import copy
+"""flow_inertial over hills, craters and furniture: right, honest, and with a map."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.spatial import cKDTree
 
-IMU = {"type": "imu", "rate_hz": 100, "noise": {"accel_sigma_mps2": 0.08, "accel_bias_sigma_mps2": 0.03}}
-RANGE = {"type": "range", "rate_hz": 20, "noise": {"sigma_m": 0.01}}
-EYE = {"type": "pinhole_flow", "tilt_deg": 35, "grid": [24, 18], "fov_deg": [60, 46], "rate_hz": 15}
-EYE["noise"] = {"sigma_radps": 0.005}
-CHIP = {"type": "point_flow", "tilt_deg": 30, "rate_hz": 50, "noise": {"sigma_radps": 0.04}}
-
-RIGS = {
-    "eyes": {
-        "sensors": {
-            "front": EYE,
-            "side": EYE | {"azimuth_deg": 90, "position_m": [0, 0.3, -0.4]},
-            "range": RANGE,
-        },
-        "estimators": {
-            "wfi": {"type": "wfi"},
-            "paper": {"type": "two_camera_altitude"},
-            "joint": {"type": "joint_altitude"},
-        },
-    },
-    "chips": {
-        "sensors": {f"chip{angle}": CHIP | {"azimuth_deg": angle} for angle in (0, 90, 180, 270)}
-        | {"imu": IMU},
-        "estimators": {"npk": {"type": "sofia"}, "rpk": {"type": "sofia", "strategy": "rpk"}},
-    },
-    "camera": {
-        "duration_s": 12,
-        "sensors": {
-            "camera": {"type": "camera", "resolution": [192, 160], "focal_px": 140, "rate_hz": 8},
-            "imu": IMU,
-            "range": RANGE,
-        },
-        "estimators": {"odometry": {"type": "ground_odometry"}},
+IMU = {
+    "type": "imu",
+    "rate_hz": 200,
+    "noise": {
+        "accel_sigma_mps2": 0.1,
+        "accel_bias_sigma_mps2": 0.03,
+        "gyro_sigma_radps": 0.003,
+        "gyro_bias_sigma_radps": 0.002,
     },
 }
+GRID = {
+    "type": "pinhole_flow",
+    "grid": [32, 24],
+    "fov_deg": [75, 60],
+    "rate_hz": 20,
+    "noise": {"sigma_radps": 0.025},
+}
+CHIP = {"type": "point_flow", "rate_hz": 50, "noise": {"sigma_radps": 0.05}}
+LIDAR = {"type": "range", "rate_hz": 20, "noise": {"sigma_m": 0.01}}
+AREA = {"size_m": 60, "cell_m": 0.12, "seed": 77}
 GROUNDS = {
-    "swells": {
-        "type": "fractal",
-        "relief_m": 0.05,
-        "wavelength_m": 5,
-        "size_m": 64,
-        "cell_m": 0.25,
-        "seed": 7,
-    },
-    "crates": {
+    "hills": {"type": "fractal", "relief_m": 0.35, "wavelength_m": 9, **AREA},
+    "craters": {"type": "craters", "spacing_m": 2.2, "diameter_m": [1.2, 4], **AREA},
+    "boxes": {
         "type": "steps",
-        "scatter": {"count": 200, "size_m": 40, "side_m": [0.5, 1.5], "height_m": [0.1, 0.4]},
+        "seed": 77,
+        "scatter": {"count": 250, "size_m": 30, "side_m": [0.5, 1.5], "height_m": [0.2, 0.8]},
     },
 }
-LINE = {"type": "line", "start_m": [-14, -5], "height_m": 1.8, "velocity_mps": [0.7, 0.4, 0]}
-LINE["oscillation"] = {"amplitude_m": 0.3, "frequency_hz": 0.3}
+HEIGHT_M = 2.2
+# The sensors, and the limits of the level velocity's RMS error in m/s and the height's median error.
+RIGS = {
+    "deck": ({"chip": CHIP, "lidar": LIDAR}, 0.035, 0.006),
+    "camera": ({"grid": GRID}, 0.02, 0.015),
+    "chips": (
+        {f"chip{angle}": CHIP | {"tilt_deg": 30, "azimuth_deg": angle} for angle in (0, 90, 180, 270)},
+        0.08,
+        0.07,
+    ),
+}
 
 
-def flight(rig, **keys):
-    return copy.deepcopy({"format": 1, "duration_s": 40, "trajectory": LINE} | RIGS[rig] | keys)
+def flight(ground, sensors):
+    return {
+        "seed": 77,
+        "duration_s": 30,
+        "terrain": GROUNDS[ground],
+        "trajectory": {
+            "type": "line",
+            "start_m": [-12, 3],
+            "height_m": HEIGHT_M,
+            "velocity_mps": [0.8, -0.25, 0],
+            "oscillation": {"amplitude_m": 0.25, "frequency_hz": 0.32},
+        },
+        "sensors": sensors | {"imu": IMU},
+        "estimators": {"fused": {"type": "flow_inertial"}},
+        "evaluation": {"settle_s": 8},
+    }
 
 
-class Errors:
-    """Squared errors over their variances, of the valid estimates from `start_s` on."""
-
-    def __init__(self, results, name, start_s=5):
-        def read(dataset):
-            return results.read(f"estimates/{name}/{dataset}")
-
-        late = read("time_s") >= start_s
-        valid = late & (read("valid") > 0)
-        miss = (read("velocity_body_mps") - read("true_velocity_body_mps"))[valid]
-        self.velocity = np.einsum(
-            "ni,nij,nj->n", miss, np.linalg.inv(read("velocity_covariance")[valid]), miss
-        )
-        self.height, self.height_ratio = np.zeros(valid.sum()), np.ones(valid.sum())
-        if name != "wfi":
-            self.height = ((read("height_m") - read("true_height_m")) ** 2 / read("height_covariance"))[valid]
-            self.height_ratio = (read("height_m") / read("true_height_m"))[valid]
-        self.valid_fraction = valid.sum() / late.sum()
-        # 31.8 is as rare for three components as five sigmas for one.
-        self.wrong_fraction = np.sum((self.height > 25) | (self.velocity > 31.8)) / late.sum()
+def late(results, name):
+    return results.read(f"estimates/fused/{name}")[results.read("estimates/fused/time_s") > 8]
 
 
 @pytest.mark.parametrize("ground", GROUNDS)
 @pytest.mark.parametrize("rig", RIGS)
-def test_what_is_valid_is_within_its_covariance(lobula, rig, ground):
-    results = lobula.run(flight(rig, terrain=GROUNDS[ground]))
-    for name in RIGS[rig]["estimators"]:
-        errors = Errors(results, name)
-        assert errors.wrong_fraction < 0.02, name
-        if ground == "swells" and name != "paper":
-            assert errors.valid_fraction > 0.8, f"{name} must not be honest by silence"
-            assert np.mean(errors.velocity) / 3 > 0.1, f"{name} must not be honest by a huge covariance"
-        if errors.valid_fraction > 0:
-            assert np.mean(errors.height < 3.84) > 0.85, name
-            assert np.mean(errors.velocity < 7.81) > 0.85, name
+def test_it_is_right_and_honest(lobula, rig, ground):
+    sensors, most_mps, most_height_error = RIGS[rig]
+    results = lobula.run(flight(ground, sensors))
+    miss_mps = (late(results, "velocity_body_mps") - late(results, "true_velocity_body_mps"))[:, :2]
+    assert results.metric("fused", "valid_fraction") > 0.95
+    assert np.sqrt(np.nanmean(np.sum(miss_mps**2, axis=1))) < most_mps
+    assert (
+        np.nanmedian(abs(late(results, "height_m") / late(results, "true_height_m") - 1)) < most_height_error
+    )
+    assert results.metric("fused", "wrong_while_valid_fraction") <= 0.02
+    assert 0.2 < results.metric("fused", "nees_velocity") < 2.5
 
 
-@pytest.mark.parametrize("rig", RIGS)
-def test_flat_ground_is_not_taken_for_relief(lobula, rig):
-    results = lobula.run(flight(rig))
-    for name in RIGS[rig]["estimators"]:
-        errors = Errors(results, name)
-        assert errors.valid_fraction > (0.93 if name == "paper" else 0.99), name
-        assert 0.4 < np.mean(errors.velocity) / 3 < 1.6, name
+@pytest.mark.parametrize("ground", ["hills", "craters"])
+def test_the_map_shows_the_ground_under_the_path(lobula, ground):
+    results = lobula.run(flight(ground, {"grid": GRID}))
+    x_m, y_m, elevation_m = (
+        results.read(f"estimates/fused/map/{name}") for name in ("x_m", "y_m", "elevation_m")
+    )
+    path_m, true_height_m = late(results, "position_m"), late(results, "true_height_m")
+    apart_m, nearest = cKDTree(np.column_stack([x_m, y_m])).query(path_m[:, :2])
+    assert apart_m.max() < 0.15
+    miss_m = path_m[:, 2] - elevation_m[nearest] - true_height_m
+    assert np.sqrt(np.mean(miss_m**2)) < 0.02 * true_height_m.mean()
 
 
-def fault(sensor, kind, value):
-    return {f"sensors.{sensor}.fault": {"type": kind, "value": value, "start_s": 15, "end_s": 23}}
+def test_a_further_chip_does_no_harm_past_a_table(lobula):
+    chip = {"type": "point_flow", "preset": "pmw3901"}
+    scenario = {
+        "duration_s": 20,
+        "terrain": {"type": "steps", "boxes_m": [[2.8, 0, 1.4, 1, 0.7]]},
+        "trajectory": {"type": "line", "height_m": 1.25, "velocity_mps": [0.5, 0, 0]},
+        "sensors": {
+            "down": chip,
+            "ahead": chip | {"tilt_deg": 35},
+            "tof": {"type": "range", "rate_hz": 30, "beam_deg": 27, "noise": {"sigma_m": 0.008}},
+            "imu": IMU,
+        },
+        "estimators": {
+            "one": {"type": "flow_inertial", "sensors": ["down", "tof", "imu"]},
+            "two": {"type": "flow_inertial"},
+        },
+        "evaluation": {"settle_s": 10},
+        "study": {"runs": 12, "bounds": False},
+    }
+    runs = pd.read_csv(lobula.run(scenario, command="study").folder / "runs.csv")
+    assert runs[["one.height_rmse_m", "two.height_rmse_m"]].to_numpy().max() < 0.01
+    assert runs["two.velocity_rmse_mps"].mean() <= runs["one.velocity_rmse_mps"].mean()
 
 
-TROUBLES = {
-    "far too high a guess": {f"estimators.{name}.initial_height_m": 400 for name in ("npk", "rpk")},
-    "far too low a guess": {f"estimators.{name}.initial_height_m": 0.02 for name in ("npk", "rpk")},
-    "a cliff": {"terrain": {"type": "steps", "steps_m": [[-3, -5]]}},
-    "a reversed chip": fault("chip0", "scale", -3),
-    "a wild gyro": fault("imu", "offset", 0.4),
-}
+def test_a_long_flight_over_hills_keeps_its_heading_within_its_covariance(lobula):
+    scenario = {
+        "duration_s": 60,
+        "terrain": {"type": "fractal", "size_m": 1024, "cell_m": 2, "relief_m": 10, "wavelength_m": 300},
+        "trajectory": {
+            "type": "line",
+            "height_m": 30,
+            "start_m": [-250, 0],
+            "velocity_mps": [8, 0, 0],
+            "follow_terrain": True,
+        },
+        "sensors": {"grid": GRID | {"grid": [16, 12], "noise": {"sigma_radps": 0.01}}, "imu": IMU},
+        "estimators": {"fused": {"type": "flow_inertial", "initial_height_m": 30}},
+        "evaluation": {"settle_s": 5},
+    }
+    results = lobula.run(scenario)
+    assert results.metric("fused", "heading_rmse_deg") < 1
+    assert results.metric("fused", "wrong_while_valid_fraction") == 0
 
 
-@pytest.mark.parametrize("trouble", TROUBLES)
-def test_sofia_recovers_by_itself(lobula, trouble):
-    results = lobula.run(flight("chips", duration_s=70), sets=TROUBLES[trouble])
-    for name in ("npk", "rpk"):
-        assert Errors(results, name).wrong_fraction < 0.02, name
-        end = Errors(results, name, start_s=60)
-        assert end.valid_fraction == 1, name
-        assert np.median(end.height_ratio) == pytest.approx(1, abs=0.12), name
+def test_ordinary_troubles_leave_no_estimate_valid_while_wrong(lobula):
+    """The first few dozen flights of the shipped study."""
+    study = lobula.run("scenarios/studies/troubles.yaml", command="study", sets={"study.runs": 36})
+    runs = pd.read_csv(study.folder / "runs.csv")
+    assert (runs["status"] == "completed").all()
+    for name in ("deck", "camera", "all"):
+        assert runs[f"{name}.wrong_while_valid_fraction"].max() <= 0.02, name
+    # Under their noise, chips alone can miss a piece of furniture.
+    limits = np.where(runs["terrain"].str.contains("scatter"), 0.05, 0.02)
+    assert (runs["chips.wrong_while_valid_fraction"] <= limits).all()
+    for name in ("chips", "camera", "all"):
+        assert runs[f"{name}.valid_fraction"].min() > 0.5, name
