@@ -62,9 +62,10 @@ def save(image: Image.Image, name: str) -> None:
 
 
 def photograph(results: Path, titles: list[str], name: str) -> None:
+    """Without titles, it shows the top of the page."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         page, shot = Path(folder) / "page.html", Path(folder) / "page.png"
-        script = KEEP_PLOTS.replace("TITLES", json.dumps(titles))
+        script = KEEP_PLOTS.replace("TITLES", json.dumps(titles)) if titles else ""
         page.write_text((results / "report.html").read_text().replace("</body>", script + "</body>"))
         options = [
             "--headless",
@@ -102,8 +103,7 @@ def draw_limit(study: str, key: str, label: str) -> None:
 
 
 def main() -> None:
-    flight = ["Terrain and path", "The ground as estimated", "Height error", "Velocity error"]
-    photograph(results_of("run", "scenarios/demo.yaml"), flight, "demo.png")
+    photograph(results_of("run", "scenarios/demo.yaml"), [], "demo.png")
     for command, name, titles in WORKED:
         results = results_of(command, f"scenarios/studies/{name}.yaml")
         photograph(results, titles, name.replace("_", "-") + ".png")
